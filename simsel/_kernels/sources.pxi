@@ -100,25 +100,29 @@ cdef class CallSampler(Sampler):
     cdef Py_ssize_t draw(
         self, int64_t system, int64_t start, Py_ssize_t count, double *out
     ) noexcept nogil:
-        cdef uint64_t words[4 * LARGEST_PACED_GRAIN]
-        cdef Py_ssize_t j, k, n
+        # Local copies let the compiler keep the products that all of a system's streams share.
+        cdef uint64_t key[2]
+        cdef uint64_t counter[4]
+        cdef uint64_t words[4]
+        cdef Stream *stream = &self.stream
+        cdef Py_ssize_t j, k, width = self.width
+        cdef int64_t name = self.systems[system], owner = self.owner(system)
         cdef int code
-        for j in range(count * self.width):
+        key[:] = [stream.key[0], stream.key[1]]
+        counter[:] = [1, start, owner, REPLICATIONS]
+        for j in range(count * width):
             out[j] = NAN  # so that an output left unwritten is refused
+        open_stream(stream, REPLICATIONS, owner, start)
+        philox(key, counter, words)
         for j in range(count):
-            k = j % LARGEST_PACED_GRAIN
-            open_stream(&self.stream, REPLICATIONS, self.owner(system), 0)
-            self.stream.counter[0] = 1
-            if k == 0:  # the streams' first blocks come sooner side by side
-                for n in range(min(count - j, LARGEST_PACED_GRAIN)):
-                    self.stream.counter[1] = start + j + n
-                    philox(self.stream.key, self.stream.counter, words + 4 * n)
-            self.stream.counter[1] = start + j
-            memcpy(self.stream.words, words + 4 * k, sizeof(self.stream.words))
-            self.stream.n_read = 0
-            code = self.function(
-                self.systems[system], &self.stream.bits, out + j * self.width, self.user_data
-            )
+            stream.counter[0], stream.counter[1] = 1, start + j
+            stream.n_read, stream.has_half = 0, False
+            for k in range(4):
+                stream.words[k] = words[k]
+            if j + 1 < count:  # the next stream's first block is worked out while this one is read
+                counter[1] = start + j + 1
+                philox(key, counter, words)
+            code = self.function(name, &stream.bits, out + j * width, self.user_data)
             if code:
                 self.code = code
                 return j
