@@ -1,7 +1,8 @@
 """What every executor does. Subclass with an `executor` fixture of two or more workers."""
 
+import random
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,28 @@ from tests.simulators import FORMS, JOB, MEANS, faulty, plain
 # A replication that every run here reaches: in a first stage, and not of the first match.
 REACHED = (5, 7)
 TOURNAMENT = simsel.Tournament(3)
+
+
+class Shuffler(Executor):
+    """A user's own executor. It runs its tasks in a random order, on one thread."""
+
+    def __init__(self, n_workers, seed=0):
+        self.max_workers, self.random, self.n_tasks = n_workers, random.Random(seed), 0
+        self.tasks, self.pool = [], ThreadPoolExecutor(1)
+
+    def submit(self, function, *args):
+        self.n_tasks += 1
+        self.tasks.append((future := Future(), function, args))
+        self.pool.submit(self.run_one)
+        return future
+
+    def run_one(self):
+        future, function, args = self.tasks.pop(self.random.randrange(len(self.tasks)))
+        if future.set_running_or_notify_cancel():
+            future.set_result(function(*args))
+
+    def shutdown(self, wait=True):
+        self.pool.shutdown()
 
 
 class AnyExecutor:

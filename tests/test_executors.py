@@ -2,10 +2,9 @@ import _thread
 import ctypes
 import itertools
 import multiprocessing
-import random
 import threading
 import time
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ import simsel
 from simsel.sampling import _errand, _workers
 from tests import simulators
 from tests.conformance import but_drawn
-from tests.executors import REACHED, TOURNAMENT, AnyExecutor, OtherProcesses
+from tests.executors import REACHED, TOURNAMENT, AnyExecutor, OtherProcesses, Shuffler
 from tests.problems import recorded
 from tests.simulators import FORMS, JOB, MEANS, faulty, name_of, plain
 
@@ -52,28 +51,6 @@ class TestProcesses(OtherProcesses):
     def test_compiled_code_is_refused(self, executor):
         with pytest.raises(TypeError, match="ThreadPoolExecutor"):
             simsel.select_best(low_level(), 3, executor=executor, **JOB)
-
-
-class Shuffler(Executor):
-    """A user's own executor. It runs its tasks in a random order, on one thread."""
-
-    def __init__(self, n_workers, seed=0):
-        self.max_workers, self.random, self.n_tasks = n_workers, random.Random(seed), 0
-        self.tasks, self.pool = [], ThreadPoolExecutor(1)
-
-    def submit(self, function, *args):
-        self.n_tasks += 1
-        self.tasks.append((future := Future(), function, args))
-        self.pool.submit(self.run_one)
-        return future
-
-    def run_one(self):
-        future, function, args = self.tasks.pop(self.random.randrange(len(self.tasks)))
-        if future.set_running_or_notify_cancel():
-            future.set_result(function(*args))
-
-    def shutdown(self, wait=True):
-        self.pool.shutdown()
 
 
 def low_level(fails_for=-1):

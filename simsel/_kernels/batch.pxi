@@ -46,7 +46,7 @@ cdef class Batch:
     cdef readonly int64_t size, n_missing  # in observations
     cdef readonly int64_t n_drawn  # observations that have arrived, in all batches so far
     cdef readonly double limit
-    cdef int64_t used  # the kernel's own mark of how far it has read
+    cdef public int64_t used  # its reader's own mark, such as how far a kernel has read
     cdef Py_ssize_t next_row  # all rows before it are full
     cdef Py_ssize_t max_rows, max_values
 
@@ -124,6 +124,28 @@ cdef class Batch:
             self.next_row += 1
         return &self.rows[self.next_row]
 
+    cdef void copy_from(self, Batch other) noexcept nogil:
+        """Go on filling each row from the same observations in `other`. They are not drawn anew."""
+        cdef Py_ssize_t p, q = 0
+        cdef int64_t n, passed
+        cdef Row *row
+        cdef const Row *held
+        for p in range(self.n_rows if other.n_rows else 0):
+            row = &self.rows[p]
+            while q + 1 < other.n_rows and other.rows[q].system < row.system:  # both ascend
+                q += 1
+            held = &other.rows[q]
+            passed = row.start + row.filled - held.start
+            n = min(row.count - row.filled, held.filled - passed)
+            if held.system == row.system and passed >= 0 and n > 0:
+                memcpy(
+                    self.vacancy(row),
+                    other.outputs(held) + passed * self.width,
+                    n * self.width * sizeof(double),
+                )
+                row.filled += n
+                self.n_missing -= n
+
     cdef object table(self):
         cdef cnp.ndarray table = np.empty((self.n_rows, 5), np.int64)
         memcpy(cnp.PyArray_DATA(table), self.rows, self.n_rows * sizeof(Row))
@@ -138,6 +160,11 @@ cdef class Batch:
         for p in range(wanted.shape[1]):
             self.add(wanted[0, p], wanted[1, p], wanted[2, p])
         self.reserve()
+
+    def take_from(self, Batch other not None):
+        if other.width != self.width:
+            raise ValueError("the batches differ in width")
+        self.copy_from(other)
 
     def count_drawn(self, int64_t n_drawn):
         """Count observations that were drawn and used elsewhere."""

@@ -22,6 +22,8 @@ cdef class Engine:
 
     cdef public Kernel kernel
     cdef readonly Batch batch
+    cdef public Batch stock  # None, or outputs that were drawn before the kernel asked for them
+    cdef public bint awaits_stock  # use none of it until all has come, so that timing has no say
     cdef readonly double refused  # the sampler's bad value; 0 if it reported the failure itself
     cdef Sampler sampler
     cdef int64_t block
@@ -42,6 +44,7 @@ cdef class Engine:
         self.sampler = sampler
         self.block = block
         self.watched = watched
+        self.awaits_stock = False
         self.batch.budget = INT64_MAX if budget is None else min(budget, INT64_MAX)
         self.batch.available = NULL
         if available is not None:
@@ -69,7 +72,12 @@ cdef class Engine:
 
     cdef int run(self, double deadline, bint may_plan) except -1 nogil:
         cdef Py_ssize_t n_contending = self.kernel.n_contending
+        cdef bint has_stock = self.stock is not None and not (
+            self.awaits_stock and self.stock.n_missing
+        )
         self.kernel.stepwise = self.watched
+        if has_stock:
+            self.batch.copy_from(self.stock)
         while True:
             if self.watched and self.kernel.n_contending < n_contending:
                 return DEPARTURES
@@ -92,6 +100,8 @@ cdef class Engine:
                 if not self.batch.n_rows:
                     return STALLED
                 self.batch.reserve()
+                if has_stock:
+                    self.batch.copy_from(self.stock)
             elif self.batch.n_missing > self.batch.budget - self.batch.n_drawn:
                 return STALLED
             elif self.sampler is None:

@@ -29,7 +29,8 @@ class _Delivery(WorkerPlugin):
 class Cluster(Workers):
     """A `distributed.Client`. It may have no worker yet, since tasks can make a cluster grow."""
 
-    shortest_task, longest_task = 0.4, 3.0
+    shortest_task, longest_task = 1.5, 3.0
+    has_slow_barriers = True
 
     def __init__(self, client: Any, executor: Executor) -> None:
         if client.asynchronous:

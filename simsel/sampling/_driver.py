@@ -73,7 +73,13 @@ def drive(
         set_block(block or source.block)
         fill: Fill = source.fill
         if workers and workers.may_look_ahead and not (block or source.block):
-            fill = _LookAhead(engine, fill, workers.count, set_block).fill
+            from simsel.sampling._forecast import Forecast, can_forecast
+
+            if workers.has_slow_barriers and max_samples is None and can_forecast(run, form):
+                set_block(1)
+                fill = Forecast(run, fill, workers.count).fill
+            else:
+                fill = _LookAhead(engine, fill, workers.count, set_block).fill
         if workers and isinstance(engine.kernel, Knockout):
             from simsel.sampling._matches import Matches
             from simsel.sampling._remote import RemoteSource
@@ -86,6 +92,8 @@ def drive(
             raise simulation_error(run, failure) from failure.__cause__
         finally:
             engine.configure(None, 1, None, None, False)
+            if engine.kernel.finished:
+                engine.stock = None
 
 
 @dataclass

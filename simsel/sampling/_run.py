@@ -187,10 +187,12 @@ class Run(ABC, Generic[Result]):
 
     def _state(self) -> dict[str, dict[str, Any]]:
         """Return all progress, as groups of arrays and scalars by name."""
+        stock = self._engine.stock
         return {
             "run": {"identity": self._identity},
             "procedure": self._procedure.state(),
             "batch": self._engine.batch.state(),
+            "stock": {} if stock is None else stock.state(),
             "carried": self._draws.carried,
         }
 
@@ -199,6 +201,10 @@ class Run(ABC, Generic[Result]):
         self._procedure.restore(state["procedure"])
         self._engine.kernel = self._procedure.kernel
         self._engine.batch.restore(state["batch"])
+        if stock := state.get("stock"):  # format version 1 has none
+            kernel = self._engine.kernel
+            self._engine.stock = _core.Batch(kernel.n_systems, kernel.width, kernel.limit)
+            self._engine.stock.restore(stock)
         self._draws.carried.update({k: np.array(v) for k, v in state["carried"].items()})
 
     def _become(self, other: "Run[Any]") -> None:

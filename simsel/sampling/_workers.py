@@ -16,7 +16,6 @@ from simsel import _checks
 from simsel.sampling import _errand
 
 _PATIENCE = 2.5  # times the longest task; after that, a task hands back what it has not begun
-_GROWTH = 16  # a task is at most this many times the largest that has been timed
 _GRACE = 2.0  # seconds that running tasks get to hand in their work, after another has failed
 _GLANCE = 0.1  # on Windows, Ctrl-C does not interrupt a wait
 
@@ -28,6 +27,7 @@ class Workers:
     shortest_task = 0.03
     longest_task = 0.4  # a pool's running tasks cannot be stopped, so Ctrl-C waits for them
     shares_memory = False
+    has_slow_barriers = False  # whether a request costs more than forecasting how to avoid it
     # Set by a source whose outputs depend neither on the size of a batch nor on how it is cut.
     may_look_ahead = False
 
@@ -183,19 +183,18 @@ class Pace:
     """Sizes tasks by the clock, so it must be used only where their size changes no result.
 
     Tasks go out in sets of one a worker, equal in size. Each set takes half of the work that is
-    left, so that the workers finish together even if some of it is slower than the rest.
+    left, so that the workers finish together even if some of it is slower than the rest. Until one
+    has been timed, each has a single unit.
     """
 
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
         self.units = self.seconds = 0.0  # recent totals
-        self.largest = 0
         self.n_in_set = self.left_in_set = 0
 
     def record(self, n_units: int, seconds: float) -> None:
         """Take note of a finished task."""
         self.units, self.seconds = 0.8 * self.units + n_units, 0.8 * self.seconds + seconds
-        self.largest = max(self.largest, n_units)
 
     def size(self, n_left: int) -> int:
         """Return how many of the units that are left to put in the next task."""
@@ -205,7 +204,7 @@ class Pace:
             share = n_left / n_workers
             if share > 2 * self.workers.shortest_task * rate:
                 share /= 2
-            share = min(share, self.workers.longest_task * rate, _GROWTH * self.largest)
+            share = min(share, self.workers.longest_task * rate)
             self.left_in_set = min(max(math.ceil(share), 1) * n_workers, n_left)
         size = -(-self.left_in_set // self.n_in_set)
         self.left_in_set -= size

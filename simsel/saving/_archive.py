@@ -14,7 +14,7 @@ import numpy as np
 from simsel import _checks
 
 FORMAT = "simsel-run"
-VERSION = 1
+VERSION = 2
 _HEADER = "header.json"
 
 

@@ -164,7 +164,8 @@ def select_best(
         Whatever `numpy.random.default_rng` takes.
     block
         How many stages to ask the simulator for at once. Decisions are still taken stage by
-        stage. By default 1 for a plain callable in this process, and else a tenth of the run.
+        stage. By default 1 for a plain callable in this process, and else a tenth of the run,
+        or on Dask as many as each system is likely to last.
     max_samples
         A limit on `n_drawn`. Where it stops the run, the result has ``done=False``.
     executor

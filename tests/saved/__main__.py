@@ -1,13 +1,18 @@
 import json
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import pytest
+
 import simsel
+from simsel.sampling._workers import Workers
 from simsel.saving._archive import VERSION
 from simsel.selection._budgeted_run import BudgetedSelection
 from simsel.selection._catalogue import METHODS
-from tests.saved import SYSTEMS, finish, outcome
+from tests.saved import SYSTEMS, finish, one, outcome
+from tests.simulators import name_of
 
 GOAL, LIMITS = {"delta": 0.2, "maximize": True}, {"limits": {"risk": 0.8}, "tolerances": 0.15}
 select = partial(simsel.Selection, **GOAL)
@@ -34,6 +39,18 @@ def save_compressed(run, path):
             archive.writestr(name, content)
 
 
+def stocked():
+    """Return a run that was stopped while it drew ahead, as on a Dask cluster."""
+
+    def fails(mean, rng):
+        return 1 / 0 if name_of(rng) == (1, 50) else one(mean, rng)
+
+    Workers.has_slow_barriers = True
+    with ThreadPoolExecutor(1) as pool, pytest.raises(simsel.SimulationError) as caught:
+        select(SYSTEMS, rng=1).run(fails, executor=pool)
+    return caught.value.run
+
+
 folder, outcomes = Path(__file__).with_name(f"v{VERSION}"), {}
 folder.mkdir()
 for name, start in STARTS.items():
@@ -44,5 +61,7 @@ for name, start in STARTS.items():
         finish(name, run, block=1, max_samples=budget)
         run.ask()
         save_compressed(run, folder / f"{name}.{moment}.simsel")
+outcomes["stocked"] = outcomes["kn"]
+save_compressed(stocked(), folder / "stocked.simsel")
 lines = [f" {json.dumps(name)}: {json.dumps(found)}" for name, found in outcomes.items()]
 (folder / "outcomes.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
