@@ -6,11 +6,14 @@ The rows on two workers need two idle cores.
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import simsel
-from benchmarks.harness import Measured, peak_megabytes
+from benchmarks.harness import Measured, best_times, peak_megabytes
 from benchmarks.speed.engine import DELTA, JOB
 from simsel import KN, models
 
@@ -20,6 +23,7 @@ MONITORS_OFF = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
+SETTINGS = {"Dask's defaults": {}, "monitors off": MONITORS_OFF}
 
 
 def computes(mean: float, rng: Any) -> float:
@@ -40,37 +44,66 @@ def timed(simulator: Any, n_systems: int, executor: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def two_workers() -> Iterator[Measured]:
+def bare_task(n: int) -> None:
+    rng = np.random.default_rng(1)
+    for _ in range(n):
+        computes(0.0, rng)
+
+
+@contextmanager
+def cluster(n_threads: int, settings: dict[str, Any]) -> Iterator[Any]:
+    """Two worker processes, which have imported all that a run needs."""
     import dask
     from distributed import Client, LocalCluster
 
-    run = partial(timed, computes, 30)
-    one = run(None)[0]
-    row = partial(Measured, unit="× one core", at_least=1.7)
-    with ProcessPoolExecutor(2) as pool:
-        yield row("replications of 5 ms, K = 30, two processes", one / run(pool)[0])
-    for name, settings in ("Dask's defaults", {}), ("monitors off", MONITORS_OFF):
-        with dask.config.set(settings):
-            cluster = LocalCluster(
-                n_workers=2,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    with dask.config.set(settings):
+        local = LocalCluster(
+            n_workers=2,
+            threads_per_worker=n_threads,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        )
+        with local, Client(local) as client:
+            timed(computes, 2, client)
+            yield client
+
+
+def two_workers() -> Iterator[Measured]:
+    timed(computes, 2, None)  # or the imports would count against one core
+    for n_systems in (30, 100):
+        run, case = partial(timed, computes, n_systems), f"replications of 5 ms, K = {n_systems}"
+        one, row = run(None)[0], partial(Measured, unit="× one core", at_least=1.7)
+        with ProcessPoolExecutor(2) as pool:
+            yield row(f"{case}, two processes", one / run(pool)[0])
+        for name, settings in SETTINGS.items():
+            with cluster(1, settings) as client:
+                yield row(f"{case}, two Dask workers, {name}", one / run(client)[0])
+
+
+def dask_alone() -> Iterator[Measured]:
+    """The most that Dask allows: one long task a worker, with no barrier and no unused draw."""
+    for name, settings in SETTINGS.items():
+        with cluster(1, settings) as client:
+            one, two = best_times(
+                partial(bare_task, 4000),
+                lambda: client.gather(client.map(bare_task, [2000] * 2, pure=False)),
+                repeat=1,
+                clock=time.perf_counter,
             )
-            with cluster, Client(cluster) as client:
-                client.run(exec, f"import {__name__}")
-                case = f"replications of 5 ms, K = 30, two Dask workers, {name}"
-                yield row(case, one / run(client)[0])
+        yield Measured(
+            f"two bare Dask tasks of 10 s, without simsel, {name}", one / two, "× one core"
+        )
 
 
 def sleeping_threads() -> Iterator[Measured]:
-    with ThreadPoolExecutor(32) as pool:
-        seconds, result = timed(sleeps, 100, pool)
-    case = "replications that sleep 20 ms, K = 100, 32 threads"
-    yield Measured(case, 0.02 * result.n_samples / seconds, "× one by one", at_least=24)
-    extra = 100 * (result.n_drawn / result.n_samples - 1)
-    yield Measured(case, extra, "% more drawn than used", at_most=15)
+    for name, executor in ("threads", ThreadPoolExecutor(32)), ("Dask threads", cluster(16, {})):
+        with executor as pool:
+            seconds, result = timed(sleeps, 100, pool)
+        case = f"replications that sleep 20 ms, K = 100, 32 {name}"
+        yield Measured(case, 0.02 * result.n_samples / seconds, "× one by one", at_least=24)
+        extra = 100 * (result.n_drawn / result.n_samples - 1)
+        yield Measured(case, extra, "% more drawn than used", at_most=15)
 
 
 def vectorized(n_systems: int) -> tuple[float, float, int]:
@@ -107,5 +140,6 @@ def very_many_systems() -> Iterator[Measured]:
 
 def cases() -> Iterator[Measured]:
     yield from two_workers()
+    yield from dask_alone()
     yield from sleeping_threads()
     yield from very_many_systems()
