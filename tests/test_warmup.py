@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from simsel import MSER, SPC, Cusum, CusumPlot, Welch, warmup
 from simsel.models import AR1, MM1, Biased
 from simsel.models._processes import SHAPES
-from simsel.output._series import Series, mser_point
 from tests.twins import warmup as twins
 
 SEARCHES = ("half", "whole", "llm", "llm2")
@@ -63,8 +62,6 @@ def test_mser_matches_twin(search, run):
     result = assert_agrees(x, MSER(size, search), point, curve)
     count = len(x) // size
     assert result.sufficient == (max(point, np.argmin(curve[: 3 * count // 4])) < count // 2)
-    if search == "half":
-        assert mser_point(Series(x).batch_means(size)) == point
 
 
 @given(batched_runs(), st.sampled_from([0.05, 0.3, 1]), st.sampled_from([3, 10]))

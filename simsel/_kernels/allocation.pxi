@@ -35,7 +35,7 @@ cdef class Allocation(Piloted):
         return Piloted.rebuild(self)
 
     cdef void absorb(self, int64_t system, const double *outputs, Py_ssize_t n) noexcept nogil:
-        self.absorb_moments(system, outputs, n)
+        self.absorb_moments(system, outputs, n, self.centres, self.squares)
 
     cdef bint end_first_stage(self) noexcept nogil:
         self.end_round()

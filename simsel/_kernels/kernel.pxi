@@ -90,15 +90,34 @@ cdef class Kernel(Store):
         return self.skipped[system] + self.counts[system]
 
     @cython.final
-    cdef void choose_shift(self, Batch batch) noexcept nogil:
-        """Take the first output of least size: it removes an offset, and no penalty is chosen."""
-        cdef Py_ssize_t p
-        cdef double output
+    cdef void choose_shift(self, const double *outputs, Py_ssize_t n) noexcept nogil:
+        """Take the first output of least size: it removes an offset, and no penalty is chosen.
+
+        `outputs` has `n` of each system.
+        """
+        cdef Py_ssize_t i
         self.shift = INFINITY
-        for p in range(batch.n_rows):
-            output = batch.outputs(&batch.rows[p])[0]
-            if fabs(output) < fabs(self.shift):
-                self.shift = output
+        for i in range(self.n_systems):
+            if fabs(outputs[i * n]) < fabs(self.shift):
+                self.shift = outputs[i * n]
+
+    @cython.final
+    cdef inline void absorb_moments(
+        self, int64_t system, const double *outputs, Py_ssize_t n, double *means, double *squares
+    ) noexcept nogil:
+        """Use `n` outputs, and update the system's mean and sum of squared deviations (Welford)."""
+        cdef double total = self.sums[system], mean = means[system]
+        cdef double spread = squares[system], x, step
+        cdef int64_t count = self.counts[system]
+        cdef Py_ssize_t j
+        for j in range(n):
+            x = self.scaled(outputs[j])
+            step = x - mean
+            mean += step * (1.0 / (count + j + 1))
+            spread += step * (x - mean)
+            total += x
+        self.sums[system], means[system], squares[system] = total, mean, spread
+        self.counts[system] += n
 
     @cython.final
     cdef inline void ask(self, Batch batch, int64_t system, int64_t count) noexcept nogil:
@@ -252,6 +271,21 @@ cdef class Lockstep(Kernel):
         for p in range(self.n_listed):
             i = self.contenders[p]
             batch.add(i, self.skipped[i] + self.stage, count)
+
+    @cython.final
+    cdef void take_moments(
+        self, Batch batch, double *means, double *squares, double *kept, Py_ssize_t n_kept
+    ) noexcept nogil:
+        """Use a batch of the first stage, and keep the outputs of the first `n_kept` systems."""
+        cdef Py_ssize_t i, j, n = batch.rows[0].count
+        if self.stage == 0:
+            self.choose_shift(batch.values, n)
+        for i in range(self.n_systems):
+            self.absorb_moments(i, batch.values + i * n, n, means, squares)
+        for i in range(n_kept):
+            for j in range(n):
+                kept[i * self.n0 + self.stage + j] = self.scaled(batch.values[i * n + j])
+        self.count_stages(batch, n)
 
     @cython.final
     cdef inline void count_stages(self, Batch batch, int64_t n_stages) noexcept nogil:

@@ -48,21 +48,8 @@ cdef class MarginalScreen(Lockstep):
 
     @cython.final
     cdef void take_first_stage(self, Batch batch) noexcept nogil:
-        cdef Py_ssize_t i, j, n = batch.rows[0].count
-        cdef double x, step
-        if self.stage == 0:
-            self.choose_shift(batch)
-        for i in range(self.n_systems):
-            for j in range(n):
-                x = self.scaled(batch.values[i * n + j])
-                if i < self.n_witnesses:
-                    self.first_stage[i * self.n0 + self.stage + j] = x
-                step = x - self.first_means[i]
-                self.first_means[i] += step * (1.0 / (self.stage + j + 1))
-                self.shares[i] += step * (x - self.first_means[i])
-                self.sums[i] += x
-            self.counts[i] += n
-        self.count_stages(batch, n)
+        cdef Py_ssize_t i
+        self.take_moments(batch, self.first_means, self.shares, self.first_stage, self.n_witnesses)
         if self.stage == self.n0:
             for i in range(self.n_systems):
                 self.shares[i] *= self.boundary.height / (self.n0 - 1)

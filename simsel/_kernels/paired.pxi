@@ -119,7 +119,7 @@ cdef class Paired(Lockstep):
         cdef Py_ssize_t i, j, n = batch.rows[0].count
         cdef double x, total
         if self.stage == 0:
-            self.choose_shift(batch)
+            self.choose_shift(batch.values, n)
         for i in range(self.n_systems):
             total = self.sums[i]
             for j in range(n):

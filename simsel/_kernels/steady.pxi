@@ -37,7 +37,7 @@ cdef class Pilot(Lockstep):
             batch.clear()
             return
         if self.stage == 0:
-            self.choose_shift(batch)
+            self.choose_shift(batch.values, n)
         shift = self.shift
         self.trace.absorb(batch, unit)
         for i in range(self.n_systems):

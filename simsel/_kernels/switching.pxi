@@ -141,10 +141,7 @@ cdef class Visiting(Paired):
             batch.clear()
             return
         batch.used = batch.rows[0].count  # the screen releases it
-        self.shift = INFINITY
-        for p in range(self.n_systems):
-            if fabs(self.first_stage[p * self.n0]) < fabs(self.shift):
-                self.shift = self.first_stage[p * self.n0]
+        self.choose_shift(self.first_stage, self.n0)
         for p in range(self.n_systems):
             stored = self.first_stage + p * self.n0
             self.sums[p] = 0.0

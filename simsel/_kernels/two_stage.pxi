@@ -170,49 +170,18 @@ cdef class Piloted(SecondStage):
         if self.piloted:
             SecondStage.advance(self, batch)
         elif self.stage < self.n0:
-            self.take_first_stage(batch)
+            self.take_moments(batch, self.centres, self.squares, self.first_stage, self.n_witnesses)
+            self.work += 6 * batch.size
             if self.stage < self.n0:
                 batch.clear()
         elif self.end_first_stage():
             self.piloted = self.wants_review = True
             batch.clear()
 
-    @cython.final
-    cdef void take_first_stage(self, Batch batch) noexcept nogil:
-        cdef Py_ssize_t i, j, n = batch.rows[0].count
-        if self.stage == 0:
-            self.choose_shift(batch)
-        for i in range(self.n_systems):
-            self.absorb_moments(i, batch.values + i * n, n)
-        for i in range(self.n_witnesses):
-            for j in range(n):
-                self.first_stage[i * self.n0 + self.stage + j] = self.scaled(
-                    batch.values[i * n + j]
-                )
-        self.work += 6 * batch.size
-        self.count_stages(batch, n)
-
     cdef double remaining(self, int64_t system) noexcept nogil:
         if self.stage == self.n0 and not self.piloted:
             return INFINITY
         return SecondStage.remaining(self, system)
-
-    @cython.final
-    cdef inline void absorb_moments(
-        self, int64_t system, const double *outputs, Py_ssize_t n
-    ) noexcept nogil:
-        cdef double total = self.sums[system], mean = self.centres[system]
-        cdef double squares = self.squares[system], x, step
-        cdef int64_t count = self.counts[system]
-        cdef Py_ssize_t j
-        for j in range(n):
-            x = self.scaled(outputs[j])
-            step = x - mean
-            mean += step * (1.0 / (count + j + 1))
-            squares += step * (x - mean)
-            total += x
-        self.sums[system], self.centres[system], self.squares[system] = total, mean, squares
-        self.counts[system] += n
 
 
 @cython.final

@@ -135,11 +135,3 @@ class Series:
     def width(self, standard: float) -> float:
         """Return a standard deviation or half-width in the user's units; twice, a variance."""
         return float(standard) / self.scale
-
-
-def mser_point(means: Floats, stop: int | None = None) -> int:
-    """Return how many of these batch means, in standard units, MSER deletes.
-
-    It tries each number below `stop`, by default half of them, and takes the earliest of equals.
-    """
-    return _core.MserScan(means).minimum(max(len(means) // 2, 1) if stop is None else stop)[0]

@@ -17,7 +17,7 @@ from simsel.sampling._source import (
     refusal,
 )
 from simsel.sampling._systems import is_frame
-from simsel.sampling._vectors import Vectors, holds_names
+from simsel.sampling._vectors import holds_names
 
 
 class Recorded(Simulator):
@@ -125,8 +125,6 @@ def _flat(entry: Any, draws: Draws, index: int) -> Floats:
     measures, length = draws.measures, len(entry)
     try:
         if isinstance(entry, dict):
-            if not isinstance(measures, Vectors):
-                raise TypeError("the output names its measures, where one number is needed")
             length = max(map(np.size, measures.pick(entry)))
         return measures.convert(entry, (length,)) if length else np.empty(0)
     except (TypeError, ValueError) as error:

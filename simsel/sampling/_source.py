@@ -56,6 +56,10 @@ class Measures:
             raise ValueError(f"the output has shape {values.shape}, where {wanted} is needed")
         return values.ravel()
 
+    def pick(self, output: Any) -> list[Floats]:
+        """Return the measures, in order, from a mapping that may hold others too."""
+        raise TypeError("the output names its measures, where one number is needed")
+
 
 @dataclass
 class Draws:

@@ -76,7 +76,6 @@ class Vectors(Measures):
         return np.stack(columns, axis=-1)
 
     def pick(self, output: Any) -> list[Floats]:
-        """Return the measures, in order, from a mapping that may hold others too."""
         if self.names is None:
             raise TypeError("the output names its measures, so limits must be a mapping too")
         for name in self.names:
