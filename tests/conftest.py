@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -8,6 +9,11 @@ pytest.register_assert_rewrite("tests.conformance", "tests.executors", "tests.pr
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# A forked child hangs if another thread held a lock of AddressSanitizer's allocator at the fork.
+SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
+if SANITIZED:
+    multiprocessing.set_start_method("spawn", force=True)
 
 
 @pytest.fixture

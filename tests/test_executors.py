@@ -17,6 +17,7 @@ import simsel
 from simsel.sampling import _errand, _workers
 from tests import simulators
 from tests.conformance import but_drawn
+from tests.conftest import SANITIZED
 from tests.executors import REACHED, TOURNAMENT, AnyExecutor, OtherProcesses, Shuffler
 from tests.problems import recorded
 from tests.simulators import FORMS, JOB, MEANS, faulty, name_of, plain
@@ -35,7 +36,7 @@ class TestThreads(AnyExecutor):
 
 
 class TestProcesses(OtherProcesses):
-    @pytest.fixture(scope="class", params=["fork", "spawn"])
+    @pytest.fixture(scope="class", params=["spawn"] if SANITIZED else ["fork", "spawn"])
     @staticmethod
     def executor(request):
         if request.param not in multiprocessing.get_all_start_methods():
