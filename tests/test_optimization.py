@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import simsel
+from tests.conftest import SANITIZED
 
 ROOT = Path(__file__).parents[1]
 
@@ -127,7 +128,7 @@ def test_ten_thousand_calls_leak_nothing_and_solve_no_constant_twice():
     print(before, after, n_garbage)
     assert before["solved"] == after["solved"] == [2, 1, 2, 1]
     assert after["blocks"] - before["blocks"] < 350  # under one for each twenty calls
-    assert (
-        after["bytes"] - before["bytes"] < 100_000
-    )  # under the least allocation, 16 bytes, a call
+    if not SANITIZED:  # AddressSanitizer holds on to freed memory
+        # Under the least allocation, 16 bytes, a call.
+        assert after["bytes"] - before["bytes"] < 100_000
     assert n_garbage == 0
