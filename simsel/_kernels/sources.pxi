@@ -119,9 +119,10 @@ cdef class CallSampler(Sampler):
             stream.n_read, stream.has_half = 0, False
             for k in range(4):
                 stream.words[k] = words[k]
-            if j + 1 < count:  # the next stream's first block is worked out while this one is read
-                counter[1] = start + j + 1
-                philox(key, counter, words)
+            # The next stream's first block is worked out while this one is read. The spare one at
+            # the end costs less than a test, which would keep the shared products in the loop.
+            counter[1] = start + j + 1
+            philox(key, counter, words)
             code = self.function(name, &stream.bits, out + j * width, self.user_data)
             if code:
                 self.code = code
