@@ -179,3 +179,12 @@ def test_some_options_rule_it_out(pool, monkeypatch, option):
     result = simsel.select_best(plain, MEANS, executor=pool, **JOB, **option)
     monkeypatch.setattr(_workers.Workers, "has_slow_barriers", False)
     assert result == simsel.select_best(plain, MEANS, executor=pool, **JOB, **option)
+
+
+def test_a_subclass_with_its_own_arguments(pool):
+    class Prices(simsel.Selection):
+        def __init__(self):
+            super().__init__(MEANS, **JOB)
+
+    expected = simsel.select_best(plain, MEANS, executor=pool, **JOB)
+    assert Prices().run(plain, executor=pool) == expected

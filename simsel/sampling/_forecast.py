@@ -5,7 +5,6 @@ which replications are simulated early. The run's own kernel reads real outputs,
 forecast costs draws or requests and changes no decision.
 """
 
-import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, cast
 
@@ -57,7 +56,9 @@ class Forecast:
     ) -> None:
         self.engine, self.fill_batch, self.count_workers = run._engine, fill_batch, count_workers
         self.kernel = cast(_core.Lockstep, run._engine.kernel)
-        self.understudy = copy.copy(run)._engine
+        # The caller's own subclass may take other arguments.
+        kind = next(kind for kind in type(run).__mro__ if kind.__module__.startswith("simsel."))
+        self.understudy: _core.Engine = kind(run._draws.systems, **run._settings)._engine
         self.engine.awaits_stock = True
 
     def fill(self, batch: Batch, patience: float) -> None:
