@@ -5,6 +5,8 @@
 
 cdef enum:
     TILE = 32  # systems handled together; rows are padded to a multiple of it
+    # Rows of bounds that are worked out together, since reading the points is most of their cost.
+    ROWS_AT_ONCE = 4
     BEYOND_REACH = 0x7F80  # infinity, as the upper half of a float
 
 cdef float COORDINATE_CAP = 1e9  # capping shrinks distances, and keeps their squares finite
@@ -30,29 +32,36 @@ cdef simd_int bound_distances(
     const float *norms,
     Py_ssize_t stride,
     Py_ssize_t dimension,
-    Py_ssize_t system,
-    uint16_t *out,
+    const int64_t *systems,
+    uint16_t *bounds,
 ) noexcept nogil:
-    """Write lower bounds on the squared distances from one system to all.
+    """Write lower bounds on the squared distances from `ROWS_AT_ONCE` systems to all.
 
     Single precision moves |a|² + |b|² - 2a·b by less than `norms` fall short of the true squared
     norms. The last factor leaves room for rounding in `flag_rivals`.
     """
-    cdef const float *own = tiles + system // TILE * TILE * dimension + system % TILE
+    cdef const float *own[ROWS_AT_ONCE]
     cdef const float *tile
-    cdef float factor = 1.0 - 1.0 / 1024, two = 2, norm = norms[system], coordinate
-    cdef float products[TILE]
-    cdef Py_ssize_t t, j, k
+    cdef uint16_t *out
+    cdef float factor = 1.0 - 1.0 / 1024, two = 2, norm
+    cdef float products[ROWS_AT_ONCE][TILE]
+    cdef Py_ssize_t t, first, r, j, k
+    for r in range(ROWS_AT_ONCE):
+        own[r] = tiles + systems[r] // TILE * TILE * dimension + systems[r] % TILE
     for t in range(stride // TILE):
-        tile = tiles + t * TILE * dimension
-        for k in range(TILE):
-            products[k] = 0
-        for j in range(dimension):
-            coordinate = own[j * TILE]
+        first = t * TILE
+        tile = tiles + first * dimension
+        for r in range(ROWS_AT_ONCE):
             for k in range(TILE):
-                products[k] += tile[j * TILE + k] * coordinate
-        for k in range(TILE):
-            out[t * TILE + k] = narrow((norm + norms[t * TILE + k] - two * products[k]) * factor)
+                products[r][k] = 0
+        for j in range(dimension):
+            for r in range(ROWS_AT_ONCE):
+                for k in range(TILE):
+                    products[r][k] += tile[j * TILE + k] * own[r][j * TILE]
+        for r in range(ROWS_AT_ONCE):
+            norm, out = norms[systems[r]], bounds + systems[r] * stride + first
+            for k in range(TILE):
+                out[k] = narrow((norm + norms[first + k] - two * products[r][k]) * factor)
     return 0
 
 
@@ -61,7 +70,7 @@ cdef class Intercepts(Store):
     """A pair's intercept is the squared distance between two points, one for each system.
 
     With no `dimension` it is instead `factor` times the pair's entry in the owner's `table`.
-    A row of bounds is worked out when first read, so systems that leave at once never cost one.
+    A row of bounds is worked out when it is needed, so systems that leave at once never cost one.
     """
 
     # The number of systems, that number rounded up to whole tiles, and the coordinates of a point.
@@ -112,14 +121,25 @@ cdef class Intercepts(Store):
         return squared_distance(self.point(a), self.point(b), self.dimension)
 
     cdef inline const uint16_t *row(self, Py_ssize_t system) noexcept nogil:
-        cdef uint16_t *out = self.bounds + system * self.stride
+        cdef int64_t only = system
         if not self.has_row[system]:
-            if self.table != NULL:
-                self.bound_entries(system, out)
-            else:
-                bound_distances(self.tiles, self.norms, self.stride, self.dimension, system, out)
-            self.has_row[system] = True
-        return out
+            self.make_rows(&only, 1)
+        return self.bounds + system * self.stride
+
+    cdef void make_rows(self, const int64_t *systems, Py_ssize_t n) noexcept nogil:
+        """Work out the bounds of between one and `ROWS_AT_ONCE` systems."""
+        cdef int64_t padded[ROWS_AT_ONCE]
+        cdef Py_ssize_t r
+        for r in range(ROWS_AT_ONCE):
+            padded[r] = systems[min(r, n - 1)]
+            self.has_row[padded[r]] = True
+        if self.table == NULL:
+            bound_distances(
+                self.tiles, self.norms, self.stride, self.dimension, padded, self.bounds
+            )
+        else:
+            for r in range(n):
+                self.bound_entries(systems[r], self.bounds + systems[r] * self.stride)
 
     cdef void bound_entries(self, Py_ssize_t system, uint16_t *out) noexcept nogil:
         cdef Py_ssize_t i

@@ -82,6 +82,16 @@ cdef inline uint64_t flag_word(const uint8_t *flags) noexcept nogil:
     )
 
 
+cdef inline uint64_t flag_bits(const uint8_t *flags) noexcept nogil:
+    """Return `TILE` flags as bits, the first in the lowest."""
+    cdef uint64_t bits = 0
+    cdef Py_ssize_t k
+    for k in range(TILE // 8):
+        # The product gathers the lowest bit of each of the eight bytes in its highest byte.
+        bits |= flag_word(flags + 8 * k) * 0x0102040810204080ULL >> 56 << 8 * k
+    return bits
+
+
 @cython.final
 cdef class PairFilter(Store):
     cdef Py_ssize_t n_systems, stride  # the number of systems, and that rounded up to whole tiles

@@ -109,7 +109,8 @@ cdef class PairedBase(ScreenBase):
             while self.n_scanned < self.n_due:
                 if self.work > WORK_PER_POLL:
                     return
-                self.scan(self.due[self.n_scanned])
+                if self.needs_scan(self.due[self.n_scanned]):
+                    self.scan(self.due[self.n_scanned])
                 self.n_scanned += 1
             if not self.conclude():
                 return
@@ -358,23 +359,38 @@ cdef class PairedBase(ScreenBase):
         return intercept >= 0.0
 
     @cython.final
+    cdef inline bint needs_scan(self, int64_t system) noexcept nogil:
+        # When all are due, any system that a loser could beat is scanned, and finds the pair then.
+        return not (self.all_due and self.beaten[system])
+
+    @cython.final
+    cdef void make_next_rows(self) noexcept nogil:
+        """Work out the bounds of the next few systems that are due for a scan and lack them."""
+        cdef int64_t systems[ROWS_AT_ONCE]
+        cdef Py_ssize_t k = self.n_scanned, n = 0
+        while k < self.n_due and n < ROWS_AT_ONCE:
+            systems[n] = self.due[k]
+            n += self.needs_scan(self.due[k]) and not self.intercepts.has_row[self.due[k]]
+            k += 1
+        self.intercepts.make_rows(systems, n)
+        self.work += n * self.n_systems * (self.intercepts.dimension // 16 + 1)
+
+    @cython.final
     cdef void scan(self, int64_t system) noexcept nogil:
         """Look at all of a system's pairs that its band leaves in doubt, and list the open ones."""
-        if self.all_due and self.beaten[system]:
-            return  # Any system that this one could beat is scanned too, and finds the pair then.
-        cdef Py_ssize_t first, n = 0, most = self.filter.list_length
+        cdef Py_ssize_t tile, n = 0, most = self.filter.list_length
         cdef Rival *rivals = self.filter.rivals + system * most
         cdef Rival rival
         cdef uint64_t word
-        self.work += self.n_systems * (
-            1 if self.intercepts.has_row[system] else self.intercepts.dimension // 8 + 1
-        )
+        if not self.intercepts.has_row[system]:
+            self.make_next_rows()
+        self.work += self.n_systems
         cdef const uint16_t *bounds = self.intercepts.row(system)
         self.filter.flag(system, bounds)
-        for first in range(0, self.n_systems, 8):
-            word = flag_word(self.filter.flags + first)
+        for tile in range(self.intercepts.stride // TILE):
+            word = flag_bits(self.filter.flags + tile * TILE)
             while word:
-                rival.system = first + (lowest_bit(word) >> 3)
+                rival.system = tile * TILE + lowest_bit(word)
                 word &= word - 1
                 if rival.system >= self.n_systems:
                     break
