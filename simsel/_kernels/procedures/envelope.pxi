@@ -3,6 +3,11 @@
 # Fix one best system. The promise needs only its upper bound, and the other systems' lower bounds.
 # It works in rounds, and decides only between them, so no decision depends on how they are cut.
 
+cdef enum:
+    # Where a request costs next to nothing, it has at most so many values, and stays in the cache.
+    CACHED_BATCH = 1 << 12
+
+
 cdef struct Verdict:
     double lowest, highest  # the least lower bound in a set, and the largest upper bound outside it
 
@@ -53,7 +58,7 @@ cdef class Enveloping(EnvelopeGuards):
         for i in range(self.n_systems):
             self.contenders[i] = self.members[i] = i
             self.targets[i] = target
-        self.n_members = self.n_systems
+        self.n_members, self.n_done = self.n_systems, 0
 
     cdef int rebuild(self) except -1:
         self.list_round()
@@ -71,7 +76,7 @@ cdef class Enveloping(EnvelopeGuards):
         cdef int64_t i, target, most = counts[self.reference] if self.reference >= 0 else INT64_MAX
         cdef Py_ssize_t p
         cdef bint rose = False
-        self.n_members = 0
+        self.n_members = self.n_done = 0
         for p in range(self.n_contending):
             i = self.contenders[p]
             target = min(counts[i], most)
@@ -137,12 +142,14 @@ cdef class Enveloping(EnvelopeGuards):
         cdef int64_t i, count, furthest = INT64_MAX, reserved = 0
         cdef int64_t room = min(batch.room(), USUAL_BATCH // self.width)
         cdef Py_ssize_t p
+        if batch.cheap_stages and self.reference < 0:
+            room = min(room, CACHED_BATCH)
         if self.reference >= 0:
             if not self.make_room(self.targets[self.reference]):
                 return
             reserved = self.next_count(batch, self.reference, block, room, furthest)
             furthest, room = self.counts[self.reference] + reserved, room - reserved
-        for p in range(self.n_members):
+        for p in range(self.n_done, self.n_members):
             i = self.members[p]
             if i == self.reference:
                 batch.add(i, self.counts[i], reserved)
@@ -150,6 +157,8 @@ cdef class Enveloping(EnvelopeGuards):
                 count = self.next_count(batch, i, block, room, furthest)
                 batch.add(i, self.counts[i], count)
                 room -= count
+            elif i > self.reference:
+                break
 
     @cython.final
     cdef inline int64_t next_count(
@@ -191,8 +200,9 @@ cdef class Enveloping(EnvelopeGuards):
         batch.clear()
         if was_zero_one and self.was_zero_one and not self.zero_one:
             self.drop_bounds()
-        for p in range(self.n_members):
+        for p in range(self.n_done, self.n_members):
             if self.counts[self.members[p]] < self.targets[self.members[p]]:
+                self.n_done = p
                 return
         if self.is_piloting():
             self.end_pilot(batch.available)
@@ -213,7 +223,8 @@ cdef class Enveloping(EnvelopeGuards):
             i = self.members[p] = self.contenders[p]
             self.targets[i] = max(self.targets[i], self.counts[i])
             self.forget_bounds(i)
-        self.n_members, self.gap, self.ceiling = self.n_contending, INFINITY, INFINITY
+        self.n_members, self.n_done = self.n_contending, 0
+        self.gap = self.ceiling = INFINITY
 
     cdef void tighten_round(self) noexcept nogil:
         """Work out the bounds of the round's systems."""
@@ -231,7 +242,7 @@ cdef class Enveloping(EnvelopeGuards):
         self.tighten_round()
         for p in range(self.n_members):
             self.targets[self.members[p]] = 0
-        self.n_members = 0
+        self.n_members = self.n_done = 0
         self.judge()
         if self.n_used >= self.next_review and not self.finished:
             self.wants_review, self.next_review = True, 32 * self.n_used
@@ -275,16 +286,28 @@ cdef class Enveloping(EnvelopeGuards):
     cdef void rank(self) noexcept nogil:
         """Find the likely best, and those with the highest lower and upper bounds."""
         cdef Py_ssize_t p, top = self.top, n_hopeful = min(top + 1, self.n_contending)
+        cdef const int64_t *contenders = self.contenders
+        cdef const double *centres = self.centres
+        cdef const double *above = self.above
+        cdef const double *lowers = self.lowers
+        cdef const double *uppers = self.uppers
+        # What a system must exceed to enter each of the three heaps, and NaN until those are full.
+        cdef double least_score = NAN, least_lower = NAN, least_upper = NAN
         cdef double score
-        cdef int64_t i
+        cdef int64_t i, standard = self.standard
         for p in range(self.n_contending):
-            i = self.contenders[p]
-            score = self.centres[i] - 0.35 * self.above[i]
-            if i == self.standard:
+            i = contenders[p]
+            score = centres[i] - 0.35 * above[i]
+            if i == standard:
                 score = 0.5 * (score + self.allowed(score))
+            if score <= least_score and lowers[i] <= least_lower and uppers[i] <= least_upper:
+                continue
             keep_largest(self.leaders, top, p, score, i)
-            keep_largest(self.surest, top, p, self.lowers[i], i)
-            keep_largest(self.hopeful, n_hopeful, p, self.uppers[i], i)
+            keep_largest(self.surest, top, p, lowers[i], i)
+            keep_largest(self.hopeful, n_hopeful, p, uppers[i], i)
+            if p >= top:
+                least_score, least_lower = self.leaders[0].value, self.surest[0].value
+                least_upper = self.hopeful[0].value
         sort_ranked(self.leaders, top)
         sort_ranked(self.surest, top)
 

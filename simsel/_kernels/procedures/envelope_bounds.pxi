@@ -256,10 +256,8 @@ cdef class EnvelopeBounds(Kernel):
         self.below[system] = down * min(self.boundaries[level, LOWER, cell], 10.0)
         up *= self.boundaries[level, UPPER, cell]
         down *= self.boundaries[level, LOWER, cell]
-        if self.centres[system] + up < self.uppers[system]:
-            self.uppers[system] = self.centres[system] + up
-        if self.centres[system] - down > self.lowers[system]:
-            self.lowers[system] = self.centres[system] - down
+        self.uppers[system] = min(self.uppers[system], self.centres[system] + up)
+        self.lowers[system] = max(self.lowers[system], self.centres[system] - down)
 
     @cython.final
     cdef void tighten_bounded(self, int64_t system, int64_t n, double variance) noexcept nogil:

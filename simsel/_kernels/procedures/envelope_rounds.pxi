@@ -17,6 +17,10 @@ cdef double USUAL_GROWTH = 0.125  # the share that a round is assumed to add, in
 
 cdef enum:
     N_LEVELS = 32  # the number of heights at which the ceiling may stop as it drops
+    # Each level's totals are kept in this many parts, to which successive systems add in turn, so
+    # that no addition has to wait for the one before it.
+    N_PARTS = 4
+    RIVALS_AT_ONCE = 256
     RUNG_BITS = 5  # with a reference, a round ends on a count that has so many significant bits
 
 
@@ -28,9 +32,40 @@ cdef inline int64_t next_rung(int64_t count) noexcept nogil:
     return (count + step - 1) // step * step
 
 
-cdef inline Py_ssize_t level_of(double depth) noexcept nogil:
+cdef struct Rivals:
+    # Some rivals' upper bounds, the widths of those, and the counts of their outputs.
+    double uppers[RIVALS_AT_ONCE]
+    double widths[RIVALS_AT_ONCE]
+    double counts[RIVALS_AT_ONCE]
+
+
+cdef struct Levels:
+    # For each level of the ceiling, and one for none, what the rivals that it first reaches would
+    # add to the size of a round and to the cost of narrowing their bounds.
+    double sizes[N_LEVELS + 1][N_PARTS]
+    double costs[N_LEVELS + 1][N_PARTS]
+
+
+cdef inline int32_t level_of(double depth) noexcept nogil:
     """Return the first level at which the ceiling is below something, or `N_LEVELS` for none."""
-    return min(as_count(depth + 1.0), <int64_t> N_LEVELS)
+    return <int32_t> min(max(0.0, depth + 1.0), <double> N_LEVELS)
+
+
+cdef simd_int add_to_levels(
+    Levels *levels, const Rivals *rivals, Py_ssize_t n, double ceiling, double scale
+) noexcept nogil:
+    """Add `n` rivals to their levels. `scale` is one over the distance between two levels."""
+    cdef int32_t[RIVALS_AT_ONCE] of_size, of_cost
+    cdef double[RIVALS_AT_ONCE] costs
+    cdef Py_ssize_t k
+    for k in range(n):  # This loop is apart from the next, so that it can be vectorised.
+        of_size[k] = level_of((ceiling - rivals.uppers[k]) * scale)
+        of_cost[k] = level_of((ceiling - rivals.uppers[k] - NEAR * rivals.widths[k]) * scale)
+        costs[k] = rivals.counts[k] / rivals.widths[k]
+    for k in range(n):
+        levels.sizes[of_size[k]][k % N_PARTS] += 1.0 + USUAL_GROWTH * rivals.counts[k]
+        levels.costs[of_cost[k]][k % N_PARTS] += costs[k]
+    return 0
 
 
 cdef inline double growth_for(double ratio, double most) noexcept nogil:
@@ -50,6 +85,7 @@ cdef class EnvelopeRounds(EnvelopeBounds):
     cdef int64_t *targets  # the count at which each system's part of the round ends; else 0
     cdef int64_t *members  # the systems of the round, in order
     cdef Py_ssize_t n_members  # how many those are
+    cdef Py_ssize_t n_done  # So many of the first members are known to have met their targets.
     cdef public int64_t n_judged  # observations used when the last round ended
     cdef public double ceiling  # rivals whose upper bounds are above it are sampled
 
@@ -85,7 +121,7 @@ cdef class EnvelopeRounds(EnvelopeBounds):
             furthest = max(furthest, self.targets[i])
         if self.reference >= 0 and furthest:
             self.targets[self.reference] = max(furthest, self.counts[self.reference])
-        self.n_contending = self.n_members = 0
+        self.n_contending = self.n_members = self.n_done = 0
         for i in range(self.n_systems):
             if self.status[i] == CONTENDING:
                 self.contenders[self.n_contending] = self.members[self.n_members] = i
@@ -107,12 +143,15 @@ cdef class EnvelopeRounds(EnvelopeBounds):
         floor = max(floor, lowest)
         self.ceiling = min(max(self.ceiling, self.allowed(floor)), highest)
         floor = min(floor, self.required(highest))
+        self.list_candidates()
         size = self.set_targets(floor, 1.0)
         if not size:  # The rivals' bounds cannot move, so the leaders' must.
             floor = self.required(highest)
+            self.list_candidates()
             size = self.set_targets(floor, 1.0)
         if not size:  # The leaders' bounds are exactly δ below the rivals', so they must rise.
             floor = INFINITY
+            self.list_candidates()
         if size < LEAST_ROUND * self.n_judged:
             self.set_targets(floor, LEAST_ROUND * self.n_judged / max(size, 1))
 
@@ -129,35 +168,44 @@ cdef class EnvelopeRounds(EnvelopeBounds):
     @cython.final
     cdef double lower_ceiling(self) noexcept nogil:
         """Lower it until the rivals above it would fill a round, and return their cost."""
-        cdef double[N_LEVELS + 1] sizes, costs
+        cdef Levels levels
         cdef const Ranked *last = &self.leaders[self.top - 1]
         cdef double base = self.centres[last.system] - self.below[last.system]
-        cdef double height = (self.ceiling - base) * LARGEST_DROP / N_LEVELS, upper, n
+        cdef double height = (self.ceiling - base) * LARGEST_DROP / N_LEVELS
         cdef double size = 0.0, cost = 0.0, ceiling = self.ceiling
         # A round costs the engine some time for each contender, so it has an output for each.
         cdef double wanted = max(USUAL_ROUND * self.n_judged, <double> self.n_contending)
-        cdef Py_ssize_t p, level
-        cdef int64_t i
-        if not 0.0 < height < INFINITY:
-            height = 0.0
-        cdef double scale = 1.0 / max(height, 1e-300)
-        for level in range(N_LEVELS + 1):
-            sizes[level] = costs[level] = 0.0
+        cdef Py_ssize_t level, part
         if not ceiling < INFINITY:
             return 0.0
-        for p in range(self.n_contending):
-            i = self.contenders[p]
-            if self.is_marked[i] or not self.above[i]:
-                continue
-            upper, n = self.as_rival(i, self.uppers[i]), self.counts[i] - self.n_pilot
-            sizes[level_of((ceiling - upper) * scale)] += 1.0 + USUAL_GROWTH * n
-            costs[level_of((ceiling - upper - NEAR * self.above[i]) * scale)] += n / self.above[i]
+        if not 0.0 < height < INFINITY:
+            height = 0.0
+        self.fill_levels(&levels, 1.0 / max(height, 1e-300))
         for level in range(N_LEVELS):
-            size, cost = size + sizes[level], cost + costs[level]
+            for part in range(N_PARTS):
+                size, cost = size + levels.sizes[level][part], cost + levels.costs[level][part]
             self.ceiling = ceiling - level * height
             if size >= wanted:
                 break
         return cost
+
+    @cython.final
+    cdef void fill_levels(self, Levels *levels, double scale) noexcept nogil:
+        """Add up, by level, all the rivals whose bounds can move."""
+        cdef Rivals rivals
+        cdef Py_ssize_t p, n = 0
+        cdef int64_t i
+        memset(levels, 0, sizeof(Levels))
+        for p in range(self.n_contending):
+            i = self.contenders[p]
+            if self.above[i] > 0.0 and not self.is_marked[i]:
+                rivals.uppers[n], rivals.widths[n] = self.as_rival(i, self.uppers[i]), self.above[i]
+                rivals.counts[n] = self.counts[i] - self.n_pilot
+                n += 1
+            if n == RIVALS_AT_ONCE:
+                add_to_levels(levels, &rivals, n, self.ceiling, scale)
+                n = 0
+        add_to_levels(levels, &rivals, n, self.ceiling, scale)
 
     @cython.final
     cdef double balanced_floor(self, double cost_of_rivals) noexcept nogil:
@@ -187,17 +235,27 @@ cdef class EnvelopeRounds(EnvelopeBounds):
         return floor
 
     @cython.final
+    cdef void list_candidates(self) noexcept nogil:
+        """List as `members` those that the next round may need."""
+        cdef const int64_t *contenders = self.contenders
+        cdef const double *uppers = self.uppers
+        cdef const uint8_t *is_marked = self.is_marked
+        cdef int64_t *members = self.members
+        cdef int64_t i, standard = self.standard, reference = self.reference
+        cdef double ceiling = self.ceiling
+        cdef Py_ssize_t p, n = 0
+        for p in range(self.n_contending):  # This has no branch, which could not be predicted.
+            i = members[n] = contenders[p]
+            n += (uppers[i] >= ceiling) | is_marked[i] | (i == standard) | (i == reference)
+        self.n_members = n
+        self.work += 20 * self.n_contending
+
+    @cython.final
     cdef int64_t set_targets(self, double floor, double stretch) noexcept nogil:
-        """Make a round of all that are beyond the floor or the ceiling, and return its size."""
+        """Keep the members that are beyond the floor or the ceiling. Return the round's size."""
         cdef int64_t i, size = 0, furthest = 0, step
         cdef double ceiling = self.ceiling, room
-        cdef Py_ssize_t p, n_listed = 0
-        for p in range(self.n_contending):  # This has no branch, which could not be predicted.
-            i = self.members[n_listed] = self.contenders[p]
-            n_listed += (
-                (self.uppers[i] >= ceiling) | self.is_marked[i]
-                | (i == self.standard) | (i == self.reference)
-            )
+        cdef Py_ssize_t p, n_listed = self.n_members
         self.n_members = 0
         for p in range(n_listed):
             i, step = self.members[p], 0
@@ -215,7 +273,6 @@ cdef class EnvelopeRounds(EnvelopeBounds):
                 size, furthest = size + step, max(furthest, self.targets[i])
         if self.reference >= 0:
             self.targets[self.reference] = max(furthest, self.counts[self.reference])
-        self.work += 20 * self.n_contending
         return size
 
     @cython.final

@@ -231,13 +231,6 @@ cdef class Guards:
         cdef double of_rival = rival.squares / (m * (m - 1.0))
         cdef double variance = of_leader + of_rival, skewness = 0.0
 
-        # Johnson (1978) corrects a t test for the skewness of the mean.
-        if variance > 1e-200:
-            skewness = leader.cubes / (n * n * n) - rival.cubes / (m * m * m)
-            skewness = min(skewness / variance / sqrt(variance), 0.0)
-        cdef double z = self.critical
-        cdef double threshold = z - skewness * (2.0 * z * z + 1.0) / 6.0
-
         # The added output goes to the system whose mean it moves more.
         cdef bint is_far = self.n_near == N_NEAR and rival.mean < self.near[N_NEAR - 1].mean
         cdef Tails tails = self.far_tails if is_far else self.near_tails
@@ -247,4 +240,13 @@ cdef class Guards:
             lead, of_leader = lead - fall, leader.squares / (n * (n + 1.0)) + fall * fall
         else:
             lead, of_rival = lead - rise, rival.squares / (m * (m + 1.0)) + rise * rise
-        return lead >= threshold * sqrt(of_leader + of_rival)
+
+        # Johnson (1978) corrects a t test for the skewness of the mean. That skewness is never
+        # below -1, so most rivals are confirmed without working it out.
+        cdef double z = self.critical, error = sqrt(of_leader + of_rival)
+        if lead >= (z + (2.0 * z * z + 1.0) / 6.0) * error:
+            return True
+        if variance > 1e-200:
+            skewness = leader.cubes / (n * n * n) - rival.cubes / (m * m * m)
+            skewness = min(skewness / variance / sqrt(variance), 0.0)
+        return lead >= (z - skewness * (2.0 * z * z + 1.0) / 6.0) * error
