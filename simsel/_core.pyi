@@ -152,6 +152,7 @@ def tails_in(tallies: Floats, is_paired: bool) -> Floats: ...
 
 class Guards:
     earlier_tails: Floats | None
+    least_count: float
     def __init__(self, least_count: int, critical: float, trusts_constants: bool) -> None: ...
 
 class MeasureTotals(Store):

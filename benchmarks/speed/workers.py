@@ -103,24 +103,30 @@ def uneven_threads() -> Iterator[Measured]:
         pause(1.0 if rng.random() < share else 0.02)
         return output
 
-    goal: dict[str, Any] = {"systems": np.linspace(0, 1, 20), "maximize": True, "rng": 2}
+    goal: dict[str, Any] = {"systems": np.linspace(0, 1, 20), "maximize": True}
     jobs: dict[str, Any] = {
         '`"auto"`': partial(simsel.select_best, delta=0.1, method="auto", **goal),
         "the race": partial(simsel.select_best, delta=0.1, method="race", **goal),
         "a budget": partial(simsel.select_within_budget, budget=3000, **goal),
     }
-    for share, times, target in (0.01, "1% take 50 times as long", 8), (0.0, "equal times", 14):
+    # A run's time depends much on where the slow replications fall, so several are added up.
+    settings = (0.01, "1% take 50 times as long", 8, range(8)), (0.0, "equal times", 14, range(2))
+    for share, times, target, seeds in settings:
         for name, job in jobs.items():
             pauses: list[float] = []
-            job(partial(replicate, share, pauses.append))
-            with ThreadPoolExecutor(16) as pool:
-                start = time.perf_counter()
-                result = job(partial(replicate, share, time.sleep), executor=pool)
-                seconds = time.perf_counter() - start
+            for seed in seeds:
+                job(partial(replicate, share, pauses.append), rng=seed)
+            results, seconds = [], 0.0
+            for seed in seeds:
+                with ThreadPoolExecutor(16) as pool:
+                    start = time.perf_counter()
+                    simulator = partial(replicate, share, time.sleep)
+                    results.append(job(simulator, executor=pool, rng=seed))
+                    seconds += time.perf_counter() - start
             case = f"{name}, K = 20, 16 threads, {times}"
             yield Measured(case, sum(pauses) / seconds, "× one by one", at_least=target)
-            unused = 100 * (1 - result.n_samples / result.n_drawn)
-            yield Measured(case, unused, "% of those drawn are unused", at_most=25)
+            used = sum(r.n_samples for r in results) / sum(r.n_drawn for r in results)
+            yield Measured(case, 100 * (1 - used), "% of those drawn are unused", at_most=25)
 
 
 def vectorized(n_systems: int) -> tuple[float, float, int]:

@@ -5,14 +5,18 @@ output depends only on its system and its number, so making it early changes no 
 """
 
 import heapq
+import time
 
 import numpy as np
 
 from simsel._base._checks import Floats, Integers
-from simsel.simulators._source import Draws
+from simsel.simulators._source import Draws, Outlook
 
-# The replications that were made ahead and not asked for stay below this share of those that were.
-_MOST_UNUSED = 0.25
+# The replications that were made ahead and not asked for stay below this share of those that were
+# asked for, or of those that the run is expected to ask for, if that is more.
+_MOST_UNUSED = 0.3
+# A request is held up once nothing has come in for this many times a replication's usual time.
+_HELD_UP = 4.0
 
 
 class DrawnAhead:
@@ -22,7 +26,8 @@ class DrawnAhead:
     """
 
     def __init__(self, draws: Draws) -> None:
-        self.draws = draws
+        self.draws, self.outlook = draws, draws.outlook or Outlook()
+        self.moved_at = 0.0  # when the request began, or last got one of its replications
         self.under_way: dict[tuple[int, int], Integers] = {}  # The values are the tasks' tags.
         self.outputs: dict[tuple[int, int], Floats] = {}
         self.n_asked = self.n_requests = 0
@@ -36,7 +41,7 @@ class DrawnAhead:
 
         The outputs that it asks for move to `early`, and its tasks become ordinary ones.
         """
-        self.request, self.candidates = wanted, None
+        self.request, self.candidates, self.moved_at = wanted, None, time.monotonic()
         self.n_asked, self.n_requests = self.n_asked + int(wanted[2].sum()), self.n_requests + 1
         if not (self.under_way or self.outputs):
             return wanted
@@ -54,13 +59,22 @@ class DrawnAhead:
     def has(self, key: tuple[int, int]) -> bool:
         return key in self.outputs or key in self.under_way
 
-    def choose(self) -> Integers | None:
-        """Return the column of the replication that is likeliest to be needed, if it may be made.
+    def may_draw(self, usual_seconds: float) -> bool:
+        """Return whether one more replication may be made, if one usually takes so long.
 
         Nothing is made during the first request, since most systems may not outlast it.
         """
-        if self.n_requests < 2 or self.draws.n_unused + 1 > _MOST_UNUSED * self.n_asked:
-            return None
+        n_unused, (least, budget) = self.draws.n_unused + 1, self.outlook
+        if self.n_requests < 2 or n_unused > _MOST_UNUSED * max(self.n_asked, least):
+            return False
+        if budget is None:
+            return True
+        # An unused replication is spent beyond the budget, which only a long wait is worth.
+        is_held_up = time.monotonic() - self.moved_at > _HELD_UP * usual_seconds
+        return is_held_up and self.n_asked + n_unused <= budget
+
+    def choose(self) -> Integers:
+        """Return the column of the replication that is likeliest to be needed."""
         if self.candidates is None:
             columns = self.request.T.tolist()
             self.candidates = sorted((1 / n, index, start + n, n) for index, start, n in columns)
@@ -80,6 +94,7 @@ class DrawnAhead:
         """
         key = int(tag[0, 0]), int(tag[1, 0])
         if self.under_way.get(key) is not tag:
+            self.moved_at = time.monotonic()
             return False
         del self.under_way[key]
         if len(values):

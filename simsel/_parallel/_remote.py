@@ -144,7 +144,9 @@ class RemoteSource(Source):
         self.arrivals = Arrivals(len(systems), draws.measures)
         self.early = self.arrivals.early
         self.ahead = DrawnAhead(draws)
-        self.draws_ahead = draws.may_draw_ahead and self.is_divisible and workers.timeout is None
+        self.draws_ahead = (
+            draws.outlook is not None and self.is_divisible and workers.timeout is None
+        )
         self.n_answers = np.zeros(len(systems), np.int64)  # These are counted under a timeout.
 
     @property
@@ -201,8 +203,8 @@ class RemoteSource(Source):
             self.send(wanted)
         # A task for each replication is worth its cost only if replications are slow.
         if self.draws_ahead and self.sizer.is_slow():
-            while self.tasks.has_room() and (guess := self.ahead.choose()) is not None:
-                self.send(guess)
+            while self.tasks.has_idle_worker() and self.ahead.may_draw(self.sizer.unit_seconds):
+                self.send(self.ahead.choose())
         return []
 
     def has_room(self) -> bool:

@@ -73,6 +73,9 @@ class Tasks:
             return len(self.pending) < max(self.workers.n_free(), 1)
         return len(self.pending) < 2 * self.workers.count()
 
+    def has_idle_worker(self) -> bool:
+        return len(self.pending) < self.workers.count()
+
     def submit(self, tag: Any, task: Callable[..., Any], *args: Any) -> None:
         """Start a task, whose result `results` gives with its `tag`."""
         job = self.job if self.workers.shares_memory or self.n_to_carry_job else None
@@ -187,9 +190,14 @@ class TaskSizer:
         """Take note of a finished task."""
         self.units, self.seconds = 0.8 * self.units + n_units, 0.8 * self.seconds + seconds
 
+    @property
+    def unit_seconds(self) -> float:
+        """The time that one unit has lately taken, or 0 before any was timed."""
+        return self.seconds / self.units if self.units else 0.0
+
     def is_slow(self) -> bool:
         """Return whether one unit takes long enough to be a task of its own."""
-        return self.seconds > self.workers.shortest_task * self.units > 0
+        return self.unit_seconds > self.workers.shortest_task
 
     def size(self, n_left: int) -> int:
         """Return how many of the units that are left to put in the next task."""

@@ -69,7 +69,8 @@ class Feeder:
         run.draws.in_turn = run.procedure.in_turn
         # Where a limit stops a run must not depend on what idle workers happened to make.
         is_free = not options.block and options.max_samples is None and options.deadline is None
-        run.draws.may_draw_ahead = is_free and run.procedure.draws_ahead and run.draws.in_turn
+        may_draw_ahead = is_free and self.on_workers is not self.form and run.draws.in_turn
+        run.draws.outlook = run.procedure.outlook() if may_draw_ahead else None
 
         def open_simulator() -> Source:
             return self.on_workers._open(run.draws, run.engine.batch.limit)
@@ -84,7 +85,7 @@ class Feeder:
         """Count the replications that idle workers made ahead and that the run never asked for."""
         draws = self.run.draws
         self.run.engine.batch.count_drawn(draws.n_unused)
-        draws.may_draw_ahead, draws.n_unused = False, 0
+        draws.outlook, draws.n_unused = None, 0
 
     def introduce(self, source: Source) -> None:
         """Tell the run what a source says of itself."""

@@ -10,7 +10,7 @@ from simsel._base._guarantee import Describe, Doubt, Guarantee
 from simsel._base._report import Options
 from simsel._runs._invariants import OpenRequest, restore
 from simsel.simulators._recorded import RecordedSource
-from simsel.simulators._source import Source
+from simsel.simulators._source import Outlook, Source
 
 Fill = Callable[[_core.Batch, float], None]
 
@@ -47,7 +47,6 @@ class Procedure:
     # Whether `review` takes part in the decisions, so that the kernel cannot run on its own.
     phased: ClassVar[bool] = False
     in_turn: ClassVar[bool] = True  # whether a request's systems are to be simulated in turn
-    draws_ahead: ClassVar[bool] = True  # whether a request is usually followed by one like it
     estimates_needed: ClassVar[bool] = False  # whether the kernel's `needed` is only an estimate
     # Whether the guarantee allows for dependence between systems, even without `crn`.
     allows_dependence: ClassVar[bool] = False
@@ -70,6 +69,10 @@ class Procedure:
 
     def meet(self, source: Source) -> None:
         """Adapt to a simulator that is about to be used."""
+
+    def outlook(self) -> Outlook | None:
+        """Return what is known of later requests, or None if they will not resemble this one."""
+        return Outlook()
 
     def standing(self) -> Standing:
         return Standing()

@@ -14,7 +14,7 @@ from simsel._runs._procedure import Procedure
 from simsel.selection._method import Problem
 from simsel.selection._unused_rows import doubts_on_all_rows
 from simsel.simulators._recorded import RecordedSource
-from simsel.simulators._source import Source
+from simsel.simulators._source import Outlook, Source
 
 _LONGEST_LAGGED = 64  # outputs of each system in the test for autocorrelation
 
@@ -177,6 +177,14 @@ class Guarded(MayBeBounded):
     """A procedure whose answer must pass the guards, and which can take over from another."""
 
     kernel: _core.Racing | _core.Dueling | _core.Enveloping
+
+    def outlook(self) -> Outlook:
+        """Expect the guards' least count of the leader and of each of its nearest rivals."""
+        kernel = self.kernel
+        if kernel.guards is None or self.problem.deterministic:
+            return Outlook()
+        least = int(kernel.guards.least_count) * min(kernel.n_systems, _core.N_NEAR + 1)
+        return Outlook(max(least - kernel.n_samples(), 0))
 
     def remember(self, first: Examined, members: Integers) -> None:
         """Heed what a `first` phase has seen of these systems. It can only delay the decision."""

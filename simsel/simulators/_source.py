@@ -156,6 +156,13 @@ class Unknown(Measures):
         return FirstCall(measures, measures.convert(output, shape).copy(), sequel)
 
 
+class Outlook(NamedTuple):
+    """What is known of the replications that a run has yet to ask for."""
+
+    least: int = 0  # It is expected to ask for at least so many.
+    budget: int | None = None  # If it has a fixed budget, this much of that is left.
+
+
 @dataclass
 class Draws:
     """What fixes a run's outputs, apart from the simulator itself."""
@@ -169,10 +176,9 @@ class Draws:
     carried: dict[str, Any] = field(default_factory=dict)
     in_step: bool = True  # whether the systems of a request are all at the same replication
     in_turn: bool = True  # False for a method that saves switches by finishing one system first
-    # Whether idle workers may make replications that the run has not asked for yet, and how many
-    # of those it has still not asked for.
-    may_draw_ahead: bool = False
-    n_unused: int = 0
+    # This is None unless idle workers may make replications that the run has not asked for yet.
+    outlook: Outlook | None = None
+    n_unused: int = 0  # how many of those the run has still not asked for
     # The calls that showed the measures. A source takes each from here instead of making it again.
     first_calls: dict[Hashable, FirstCall] | None = None
 

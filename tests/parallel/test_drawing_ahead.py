@@ -1,16 +1,21 @@
 """Idle workers make replications before they are asked for, and no decision depends on that."""
 
+import math
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simsel
 from simsel._parallel import _tasks
+from simsel._parallel._ahead import DrawnAhead
+from simsel.simulators._source import Draws, Measures, Outlook
+from simsel.simulators._systems import Systems
 from tests.conformance import but_drawn
 from tests.executors import Shuffler
 from tests.simulators import JOB, MEANS, name_of, plain
@@ -73,17 +78,67 @@ def test_workers_go_on_behind_a_slow_replication_and_a_needless_failure_is_passe
     assert result.n_drawn > 30
 
 
+@pytest.mark.parametrize("method", ["ocba", "kg", "greedy"])
+@pytest.mark.parametrize("is_held_up", [False, True])
+def test_a_budget_is_overdrawn_only_while_held_up_and_never_by_much(
+    method, is_held_up, monkeypatch
+):
+    monkeypatch.setattr("simsel._parallel._ahead._HELD_UP", -1.0 if is_held_up else math.inf)
+    job, calls = {"budget": 300, "maximize": True, "rng": 1, "method": method}, Counter()
+    with Shuffler(16) as pool:
+        result = simsel.select_within_budget(partial(counted, calls), MEANS, executor=pool, **job)
+    assert but_drawn(result) == but_drawn(simsel.select_within_budget(plain, MEANS, **job))
+    assert max(calls.values()) == 1
+    assert (
+        result.n_samples == 300 <= calls.total() <= result.n_drawn <= (390 if is_held_up else 300)
+    )
+
+
+def ahead_after(requests, outlook):
+    """Return how many replications of two systems are made ahead after requests of these sizes."""
+    ahead, start = DrawnAhead(Draws(Systems(2), 0, False, Measures(), outlook=outlook)), 0
+    for count in requests:
+        ahead.claim(np.array([[0, 1], [start, start], [count, count]]), {})
+        start += count
+    while ahead.may_draw(-1.0):
+        ahead.choose()
+    return ahead.draws.n_unused
+
+
+@pytest.mark.parametrize(
+    ("requests", "outlook", "expected"),
+    [
+        ([50], Outlook(1000), 0),
+        ([40, 10], Outlook(), 30),
+        ([40, 10], Outlook(1000), 300),
+        ([40, 10], Outlook(1000, 1000), 300),
+        ([40, 10], Outlook(110, 110), 10),
+    ],
+    ids=["first request", "asked", "expected", "budget", "end of a budget"],
+)
+def test_the_limit_on_replications_made_ahead(requests, outlook, expected):
+    assert ahead_after(requests, outlook) == expected
+
+
+def within_a_hard_budget(simulator, systems, **options):
+    run = simsel.BudgetedSelection(systems, budget=300, maximize=True, rng=1)
+    result = run.run(simulator, max_samples=300, **options)
+    assert result.done
+    return result
+
+
 @pytest.mark.parametrize(
     "select",
     [
         partial(simsel.select_best, block=1, method="kn", **JOB),
         partial(simsel.select_best, max_samples=150, **JOB),
         partial(simsel.select_best, method="rinott", **JOB | {"delta": 1.0}),
-        partial(simsel.select_within_budget, budget=300, maximize=True, rng=1),
+        within_a_hard_budget,
     ],
     ids=["block", "max_samples", "two stages", "budget"],
 )
-def test_nothing_is_made_ahead_where_the_cost_is_fixed(select):
+def test_nothing_is_made_ahead_where_the_cost_is_fixed(select, monkeypatch):
+    monkeypatch.setattr("simsel._parallel._ahead._HELD_UP", -1.0)
     calls = Counter()
     with Shuffler(16) as pool:
         result = select(partial(counted, calls), MEANS, executor=pool)

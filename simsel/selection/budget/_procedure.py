@@ -14,6 +14,7 @@ from simsel.selection._method import Problem
 from simsel.selection._result import behind
 from simsel.selection.budget._posterior import Posterior
 from simsel.selection.methods._envelope import boundary_tables, errors_by_level
+from simsel.simulators._source import Outlook
 
 _NO_BOUNDS = Guarantee("none", "some system has too few outputs, or none that vary, for a bound")
 
@@ -36,8 +37,6 @@ class Budgeting(Procedure):
     stop_probability: float | None
     stop_cost: float | None
 
-    draws_ahead = False  # A replication that went unused would be spent beyond the budget.
-
     @property
     def in_step(self) -> bool:
         return False
@@ -47,6 +46,11 @@ class Budgeting(Procedure):
             "exact", "", self.problem.alpha, ("replications are independent", "outputs are normal")
         )
         self.bounded = _Bounded(self.kernel, self.method, {}, bounds, self.problem)
+
+    def outlook(self) -> Outlook:
+        left = self.kernel.budget - self.kernel.n_samples()
+        may_stop = self.stop_probability is not None or self.stop_cost is not None
+        return Outlook(0 if may_stop else left, left)
 
     def merits(self) -> Floats:
         """Return the means as the kernel ranks them, and 0 before the first output."""

@@ -20,7 +20,8 @@ from simsel.selection._method import Method, Problem
 class TwoStages(Examined):
     """A procedure whose whole cost is known once the first stage is in."""
 
-    draws_ahead = False
+    def outlook(self) -> None:
+        return None
 
     def review(self, describe: Describe) -> list[Doubt]:
         arrays, n0 = self.kernel.arrays, self.kernel.n0
