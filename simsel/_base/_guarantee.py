@@ -1,5 +1,6 @@
 """A guarantee as data, and the sentence that is made from it."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -43,6 +44,10 @@ class Guarantee:
         return "doubtful" if self.doubts else self.proof
 
     def __str__(self) -> str:
+        return self._sentence
+
+    @functools.cached_property
+    def _sentence(self) -> str:
         if self.proof == "none":
             return f"None: {self.claim}."
         opening = {

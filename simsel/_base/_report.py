@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import decimal
+import functools
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -50,7 +51,13 @@ class Options:
 
 def library_class(value: object) -> Any:
     """Return the class of one of simsel's objects, or the one that a user's subclass extends."""
-    return next(k for k in type(value).__mro__ if k.__module__.partition(".")[0] == "simsel")
+    kind: Any = type(value)
+    return _library_base(kind)
+
+
+@functools.lru_cache(maxsize=64)
+def _library_base(kind: type) -> type:
+    return next(k for k in kind.__mro__ if k.__module__.partition(".")[0] == "simsel")
 
 
 def plain(value: Any) -> Any:

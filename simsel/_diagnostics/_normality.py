@@ -106,9 +106,9 @@ class Sample(NamedTuple):
 
     def repeats(self, shares_outputs: bool) -> list[Doubt]:
         """Warn of exact repeats among the first rows, unless the outputs are discrete."""
-        n_rows, n_values, n_repeats = _core.Examiner(self.outputs, self.counts).count_repeats()
-        if n_repeats < max(_FEWEST_REPEATED, _LEAST_REPEATED_SHARE * n_values):
+        if not may_repeat(_core.Examiner(self.outputs, self.counts)):
             return []
+        n_rows = _core.N_ROWS_FOR_REPEATS
         rows = [row[:n] for row, n in zip(self.outputs[:n_rows], self.counts, strict=False)]
         tallies = [np.unique(row, return_counts=True) for row in rows]
         pooled = (
@@ -128,6 +128,12 @@ class Sample(NamedTuple):
             "itself repeats its outputs, and so does numpy.random in forked workers."
         )
         return [Doubt("repeats", finding, remedy)]
+
+
+def may_repeat(examiner: _core.Examiner) -> bool:
+    """Return whether so many outputs equal an earlier one that they deserve a closer look."""
+    n_values, n_repeats = examiner.count_repeats()
+    return n_repeats >= _FEWEST_REPEATED and n_repeats >= _LEAST_REPEATED_SHARE * n_values
 
 
 def never_varied(outputs: str, where: str) -> Doubt:

@@ -58,10 +58,9 @@ class Doubts:
             self.latest_at = now
 
     def all(self) -> list[Doubt]:
-        doubts = {
-            **self.kept,
-            **{d.code: d for d in self.latest.values() if d.code not in self.kept},
-        }
+        if not (self.kept or self.latest or self.unpaid):
+            return []
+        doubts = self.kept | {code: d for code, d in self.latest.items() if code not in self.kept}
         found = [doubt for doubt in doubts.values() if doubt.code not in self.ignored]
         return [self.unpaid, *found] if self.unpaid else found
 
@@ -75,8 +74,8 @@ class Doubts:
                 warn(str(doubt))
 
     def cast_on(self, guarantee: Guarantee) -> Guarantee:
-        doubts = tuple(doubt for doubt in self.all() if not doubt.is_advice)
-        return replace(guarantee, doubts=doubts) if doubts else guarantee
+        doubts = [doubt for doubt in self.all() if not doubt.is_advice]
+        return replace(guarantee, doubts=tuple(doubts)) if doubts else guarantee
 
     def state(self) -> dict[str, Any]:
         def texts(doubts: Iterable[Doubt | None]) -> list[list[str]]:

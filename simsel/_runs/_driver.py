@@ -111,23 +111,29 @@ class Driver:
         return n_without < _MOST_WITHOUT_OBJECTIVE
 
     def run_observed(self) -> None:
-        """Run under the progress display and the checkpoint, and learn the measures on the way."""
+        """Run under the progress display and the checkpoint, if there are any."""
+        with self.run.draws.systems.watched():
+            if not self.options.progress and self.checkpoint is None:
+                return self.run_with_measures([])
+            with ExitStack() as stack:
+                observers: list[Observer] = []
+                if self.options.progress:
+                    observers.append(stack.enter_context(closing(Progress(self.run))))
+                if self.checkpoint is not None:
+                    observers.append(stack.enter_context(closing(self.checkpoint)))
+                return self.run_with_measures(observers)
+
+    def run_with_measures(self, observers: list[Observer]) -> None:
+        """Run, and learn the simulator's measures on the way if they are not yet known."""
         run = self.run
-        with ExitStack() as stack:
-            stack.enter_context(run.draws.systems.watched())
-            observers: list[Observer] = []
-            if self.options.progress:
-                observers.append(stack.enter_context(closing(Progress(run))))
-            if self.checkpoint is not None:
-                observers.append(stack.enter_context(closing(self.checkpoint)))
-            if not run.lacks_measures:
-                return self.run_phases(observers)
-            unknown = Unknown(choose=run.measure_chooser(), expects_several=True)
-            # A compiled function shows no measures. Without an objective, it gives one number.
-            assumed = None if "objective" in run.settings else Measures()
-            adopt = functools.partial(run.adopt, self.restarts)
-            work = functools.partial(self.run_phases, observers)
-            return with_measures(self.form, run.draws, unknown, work, adopt, assumed)
+        if not run.lacks_measures:
+            return self.run_phases(observers)
+        unknown = Unknown(choose=run.measure_chooser(), expects_several=True)
+        # A compiled function shows no measures. Without an objective, it gives one number.
+        assumed = None if "objective" in run.settings else Measures()
+        adopt = functools.partial(run.adopt, self.restarts)
+        work = functools.partial(self.run_phases, observers)
+        return with_measures(self.form, run.draws, unknown, work, adopt, assumed)
 
     def run_phases(self, observers: list[Observer]) -> None:
         """Simulate. If a limit stops the run, settle for the earlier rule's answer, if any."""

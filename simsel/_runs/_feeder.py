@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import cast
@@ -42,27 +42,33 @@ class Feeder:
 
     def feed(self, observers: list[Observer], tracker: EliminationTracker | None) -> Ending:
         """Open the simulator, feed the run, and close the simulator however that ends."""
+        try:
+            with closing(self.open()) as source:
+                return self.feed_from(source, observers, tracker)
+        finally:
+            self.count_unused()
+
+    def feed_from(
+        self, source: Source, observers: list[Observer], tracker: EliminationTracker | None
+    ) -> Ending:
         run, engine = self.run, self.run.engine
-        with ExitStack() as stack:
-            stack.callback(self.count_unused)
-            source = stack.enter_context(closing(self.open()))
-            self.introduce(source)
-            if tracker is not None and (tracker.callback is not None or source.wants_departures):
-                tracker.source, observers = source, [tracker, *observers]
-            for observer in observers:
-                observer.begin()
-            try:
-                ending = self.feed_until_deadline(source, observers)
-                if self.form._is_recorded:
-                    self.check_unused(source)
-                return ending
-            finally:
-                if engine.wants_full_batch:
-                    self.keep_first_outputs()  # The first request is not complete.
-                engine.wants_full_batch = False
-                engine.configure()
-                if engine.kernel.finished and not engine.fills_stock:
-                    engine.stock = run.earlier = None
+        self.introduce(source)
+        if tracker is not None and (tracker.callback is not None or source.wants_departures):
+            tracker.source, observers = source, [tracker, *observers]
+        for observer in observers:
+            observer.begin()
+        try:
+            ending = self.feed_until_deadline(source, observers)
+            if self.form._is_recorded:
+                self.check_unused(source)
+            return ending
+        finally:
+            if engine.wants_full_batch:
+                self.keep_first_outputs()  # The first request is not complete.
+            engine.wants_full_batch = False
+            engine.configure()
+            if engine.kernel.finished and not engine.fills_stock:
+                engine.stock = run.earlier = None
 
     def open(self) -> Source:
         run, options = self.run, self.options

@@ -29,7 +29,7 @@ def _remedy() -> str:
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class FirstOutputs:
     """Outputs of calls that can be made again just as they were."""
 
@@ -43,20 +43,11 @@ class FirstOutputs:
         cls, batch: _core.Batch, call: str, is_remote: bool, positions: Any
     ) -> "FirstOutputs | None":
         """Take the outputs from a run's first request, or return None if too few have arrived."""
-        if batch.size * batch.width <= _LARGEST_KEPT:
-            state = batch.state()
-            (index, start, count, filled), outputs = state["rows"].T, state["outputs"]
-        else:
-            *rows, parts = zip(*map(batch.arrived, sorted({0, batch.n_rows - 1})), strict=True)
-            (index, start, count), outputs = np.array(rows), np.concatenate(parts)
-            filled = np.array(list(map(len, parts))) // batch.width
-        if batch.n_missing or np.count_nonzero(start):
-            is_kept = (start == 0) & (filled > 0 if call == "replication" else filled == count)
-            outputs = outputs[np.repeat(is_kept, filled * batch.width)]
-            index, filled = index[is_kept], filled[is_kept]
+        only_ends = batch.size * batch.width > _LARGEST_KEPT
+        index, count, outputs = batch.first_observations(call != "replication", only_ends)
         if not len(index) or (call == "systems" and len(index) < batch.n_rows):
             return None
-        return cls(positions(index), filled, outputs, is_remote and call == "systems")
+        return cls(positions(index), count, outputs, is_remote and call == "systems")
 
     def to_repeat(self, form: Form, left: Integers, width: int) -> "FirstOutputs":
         """Return the outputs to simulate again, which should take few calls.

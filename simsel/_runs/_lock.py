@@ -22,7 +22,7 @@ class RunLock:
 
     def __enter__(self) -> None:
         """Take the lock to read the run. The run's own simulator and callback may do that too."""
-        while not self._lock.acquire(timeout=_POLL_SECONDS):
+        while not self._lock.acquire(True, _POLL_SECONDS):
             if self._is_simulating:
                 raise RuntimeError(
                     "this run is in use: another thread is simulating it. Wait until that call "

@@ -74,7 +74,8 @@ class EliminationTracker(Observer):
         self.kernel = kernel = run.procedure.kernel
         self.n_seen, self.n_recalls = kernel.n_gone(), kernel.n_recalls
         self.is_reported = np.zeros(kernel.n_systems, bool)
-        self.is_reported[kernel.arrays["departed"][: self.n_seen]] = True
+        if self.n_seen:
+            self.is_reported[kernel.arrays["departed"][: self.n_seen]] = True
 
     def from_the_start(self) -> None:
         """Report every departure so far, including those from before this tracker was made."""

@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import replace
 from typing import Any, Generic, Literal, Self, TypeVar, cast
 
@@ -23,7 +22,7 @@ from simsel._runs import _saved_systems
 from simsel._runs._driver import Driver
 from simsel._runs._job import Job
 from simsel._runs._lock import RunLock
-from simsel._runs._observers import Elimination
+from simsel._runs._observers import Elimination, Observer
 from simsel._runs._options import RunOptions, checked_options
 from simsel._runs._procedure import Procedure, Provisional
 from simsel._runs._request import Request
@@ -66,11 +65,14 @@ class Run(Job, ABC, Generic[Result]):
         False
         """
         with self._lock:
-            shown = self._shown()
-            if shown is self:
-                return self._result()
-            n_drawn = max(self._engine.batch.n_drawn, shown._engine.batch.n_drawn)
-            return cast("Result", replace(cast("Any", shown._result()), n_drawn=n_drawn))
+            return self._shown_result()
+
+    def _shown_result(self) -> Result:
+        shown = self._shown()
+        if shown is self:
+            return self._result()
+        n_drawn = max(self._engine.batch.n_drawn, shown._engine.batch.n_drawn)
+        return cast("Result", replace(cast("Any", shown._result()), n_drawn=n_drawn))
 
     def _shown(self) -> Self:
         """Return this run, or the one under the earlier rule if the result is to be that one's.
@@ -306,8 +308,10 @@ class Run(Job, ABC, Generic[Result]):
                 if self._engine.kernel.wants_review:  # otherwise a checkpoint could not be resumed
                     error.run = self
                 raise
+            finally:
+                self._is_for_one_call = False  # An error may hand the run to the caller.
             self._warn_of_outputs()
-            return self.result()
+            return self._shown_result()
 
     def drop(self, system: Any) -> None:
         """Take one system out of the run, and continue without it.
@@ -355,21 +359,25 @@ class Run(Job, ABC, Generic[Result]):
         self, form: Form, options: RunOptions, executor: Any, timeout: Any, checkpoint: Any
     ) -> None:
         on_workers = _on_workers(form, executor, timeout)
-        is_limited = options.max_samples is not None or options.deadline or form._is_recorded
         if self._draws.any_seed and not self._state.n_drawn and (seed := form._seed()) is not None:
             self._draws.seed = self._settings["rng"] = seed
-        with ExitStack() as stack:
-            saver = None
-            if checkpoint is not None:
-                from simsel._runs._checkpoint import resumed
+        if checkpoint is None:
+            self._driver(form, on_workers, options, None).drive()
+            return
+        from simsel._runs._checkpoint import resumed
 
-                saver = stack.enter_context(resumed(self, _checks.path("checkpoint", checkpoint)))
-            if not is_limited and self._may_not_end():
-                limits = " or ".join(map(option, filter(can_pass, ("max_samples", "max_seconds"))))
-                raise ValueError(
-                    f"{flags(delta=0)} may never end, so it needs a budget: pass {limits}"
-                )
-            Driver(self._state, self._restarts(), form, on_workers, options, saver).drive()
+        with resumed(self, _checks.path("checkpoint", checkpoint)) as saver:
+            self._driver(form, on_workers, options, saver).drive()
+
+    def _driver(
+        self, form: Form, on_workers: Form, options: RunOptions, saver: Observer | None
+    ) -> Driver:
+        """Return the driver of the run as it now stands, or refuse a run that may never end."""
+        is_limited = options.max_samples is not None or options.deadline or form._is_recorded
+        if not is_limited and self._may_not_end():
+            limits = " or ".join(map(option, filter(can_pass, ("max_samples", "max_seconds"))))
+            raise ValueError(f"{flags(delta=0)} may never end, so it needs a budget: pass {limits}")
+        return Driver(self._state, self._restarts(), form, on_workers, options, saver)
 
     def _may_not_end(self) -> bool:
         """Return whether only a limit is sure to end the run."""
@@ -382,14 +390,10 @@ class Run(Job, ABC, Generic[Result]):
         vars(interrupt)["run"] = self
         interrupt.add_note(str(self.result()))
 
-    @contextmanager
-    def _for_one_call(self) -> Iterator[None]:
+    def _for_one_call(self) -> Self:
         """Say that a function such as `select_best` made this run, so that no caller holds it."""
         self._is_for_one_call = True
-        try:
-            yield
-        finally:
-            self._is_for_one_call = False  # An error may hand it to the caller.
+        return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file, for `load`. The simulator is not saved.
@@ -472,11 +476,12 @@ class Run(Job, ABC, Generic[Result]):
 
     def _qualified(self, guarantee: Guarantee) -> Guarantee:
         """Return a guarantee as it stands after all that this run has seen."""
-        self._state.doubts.update(self._procedure)
-        guarantee = self._state.doubts.cast_on(guarantee)
-        if self._state.dropped:
+        state = self._state
+        state.doubts.update(state.procedure)
+        guarantee = state.doubts.cast_on(guarantee)
+        if state.dropped:
             guarantee = replace(guarantee, assumptions=(*guarantee.assumptions, _IF_DROPPED))
-        if self._draws.has_reused_outputs and not self._allows_reuse():
+        if state.draws.has_reused_outputs and not self._allows_reuse():
             return replace(guarantee, reuses_outputs=True)
         return guarantee
 

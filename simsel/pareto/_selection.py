@@ -278,17 +278,16 @@ def select_pareto(
         deterministic=deterministic,
         rng=rng,
     )
-    with run._for_one_call():
-        return run.run(
-            form,
-            block=block,
-            max_samples=max_samples,
-            max_seconds=max_seconds,
-            executor=executor,
-            progress=progress,
-            callback=callback,
-            checkpoint=checkpoint,
-            check_simulator=check_simulator,
-            on_error=on_error,
-            timeout=timeout,
-        )
+    return run._for_one_call().run(
+        form,
+        block=block,
+        max_samples=max_samples,
+        max_seconds=max_seconds,
+        executor=executor,
+        progress=progress,
+        callback=callback,
+        checkpoint=checkpoint,
+        check_simulator=check_simulator,
+        on_error=on_error,
+        timeout=timeout,
+    )

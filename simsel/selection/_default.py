@@ -1,5 +1,6 @@
 """The default call: KN or FS-k, for as long as the outputs look normal."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from simsel import _core
 from simsel._base._checks import Floats
 from simsel._base._guarantee import Describe, Doubt
-from simsel._diagnostics._normality import Sample
+from simsel._diagnostics._normality import may_repeat
 from simsel._runs._procedure import Procedure
 from simsel.selection._examined import Guarded
 from simsel.selection._hand_over import HandedOver, is_handed_over
@@ -41,8 +42,12 @@ class DefaultScreening(Screening):
         if self.problem.top == 1 and not self.problem.deterministic:
             self.kernel.watch_zero_one()
 
+    @functools.cached_property
     def examiner(self) -> _core.Examiner:
-        """Return the examiner whose findings at a review make the run hand over."""
+        """The examiner whose findings at a review make the run hand over.
+
+        It reads the kernel's own arrays, so it always sees the outputs so far.
+        """
         kernel, problem = self.kernel, self.problem
         evidence = kernel.arrays["evidence"]
         counts = kernel.arrays["counts"][: len(evidence)]
@@ -62,14 +67,9 @@ class DefaultScreening(Screening):
     def looks_normal(self) -> bool:
         """Return whether the outputs so far pass. They are examined only once at each stage."""
         if self.examined_at != self.kernel.stage:
-            self.is_normal = self.examiner().looks_normal() and not self.constant_survivor(str)
+            self.is_normal = self.examiner.looks_normal() and not self.constant_survivor(str)
             self.examined_at = self.kernel.stage
         return self.is_normal
-
-    def doubts_about_shape(self, sample: Sample) -> list[Doubt]:
-        # The test for a hand-over is the stricter one, so outputs that pass it raise no doubt.
-        has_passed = self.is_normal and self.examined_at == self.kernel.stage
-        return [] if has_passed else super().doubts_about_shape(sample)
 
     def review(self, describe: Describe) -> list[Doubt]:
         is_first_stage = self.kernel.stage == self.kernel.n0
@@ -109,6 +109,10 @@ class DefaultScreening(Screening):
         return tails
 
     def examine(self, describe: Describe) -> list[Doubt]:
+        # The test for a hand-over is the stricter one, so outputs that pass it raise no doubt about
+        # their shape.
+        if self.is_normal and self.examined_at == self.kernel.stage:
+            return self.doubts_about_repeats(describe) if may_repeat(self.examiner) else []
         # Outputs that are not normal raise no doubt yet, because they cause a hand-over at the end.
         if self.is_second_phase and not self.kernel.finished:
             return self.doubts_about_repeats(describe)

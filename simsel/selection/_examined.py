@@ -164,8 +164,10 @@ class MayBeBounded(Examined):
         least = min(self.problem.n0 or _core.LEAST_COUNT, sample.counts.max())
         enough = sample._replace(counts=np.where(sample.counts >= least, sample.counts, 0))
         doubts = [doubt for doubt in self.doubts_about_shape(enough) if doubt.code == "constant"]
+        if not doubts:
+            return []
         left = [i for i in self.kernel.survivors()[: len(sample.counts)] if i < len(sample.counts)]
-        if doubts and all(np.ptp(sample.outputs[i, : sample.counts[i] or 1]) for i in left):
+        if all(np.ptp(sample.outputs[i, : sample.counts[i] or 1]) for i in left):
             others = self.doubts_about_shape(enough._replace(deterministic=True))
             if any(doubt.code != "constant" for doubt in others):
                 return []

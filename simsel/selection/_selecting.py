@@ -37,19 +37,20 @@ class Selecting(Run[SelectionResult[Name]]):
     _problem: Problem | None  # None for a budget
 
     def _result(self) -> SelectionResult[Name]:
-        procedure, names = self._procedure, self._draws.systems.names
-        kernel, maximize = procedure.kernel, self._settings["maximize"]
+        state = self._state
+        procedure, names = state.procedure, state.draws.systems.names
+        kernel, maximize = procedure.kernel, state.settings["maximize"]
         fields, answer = self._result_fields(self._proved())
         measures, skipped = self._measures(fields["means"]), kernel.arrays["skipped"].copy()
         problem = self._problem
-        if (remaining := self._remaining) is not None:
+        if (remaining := state.remaining) is not None:
             problem = problem and replace(problem, n_systems=kernel.n_systems)
             remaining.widen_result(fields)
             skipped = remaining.spread(skipped, 0)
         chosen, means = fields["survivor_index"][: None if fields["done"] else 0], fields["means"]
         if len(chosen) > 1:
             chosen = chosen[np.argsort(-means[chosen] if maximize else means[chosen], stable=True)]
-        selected = tuple(names[i] for i in chosen.tolist())
+        selected = tuple([names[i] for i in chosen.tolist()])
         standing = Standing((), answer.shortfall) if answer else procedure.standing()
         leaders = standing.leaders if fields["n_samples"] else self._early_leader()
         return SelectionResult(
@@ -57,20 +58,20 @@ class Selecting(Run[SelectionResult[Name]]):
             best=selected[0] if selected else None,
             selected=selected,
             selected_index=chosen,
-            n_drawn=self._engine.batch.n_drawn,
-            seed=self.seed,
+            n_drawn=state.engine.batch.n_drawn,
+            seed=state.draws.seed,
             _names=names,
             _maximize=maximize,
             _problem=problem,
             _skipped=skipped,
-            _recipe=(library_class(self), self._settings),
+            _recipe=(library_class(self), state.settings),
             _estimates_needed=procedure.estimates_needed,
             _may_have_gaps=procedure.may_skip_outputs,
             _may_come_back=standing.may_come_back,
             measures=measures,
-            _has_names=self._draws.measures.names is not None,
+            _has_names=state.draws.measures.names is not None,
             shortfall=standing.shortfall,
-            _leaders=tuple(int(self._state.positions(member)) for member in leaders),
+            _leaders=tuple([int(state.positions(member)) for member in leaders]),
         )
 
     @property

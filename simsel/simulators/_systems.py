@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, cast
 
 import numpy as np
@@ -17,6 +17,7 @@ from simsel.simulators.memory._keys import key_of
 # A set's order, and with it each system's streams, can change from one process to the next.
 _NOT_SEQUENCES = (str, bytes, set, frozenset, np.ndarray)
 _N_WATCHED = 256
+_UNWATCHED = nullcontext()
 
 
 def _differ(before: Any, after: Any) -> bool:
@@ -73,7 +74,7 @@ class Systems:
     @property
     def is_count(self) -> bool:
         """Whether the systems are just their positions."""
-        return isinstance(self.objects, range) and self.objects == range(len(self))
+        return isinstance(self.objects, range) and self.objects == range(len(self.objects))
 
     def joined_by(self, more: Any) -> "Systems":
         """Return these systems and some more, which are given in the same way."""
@@ -94,10 +95,13 @@ class Systems:
             raise ValueError(f"the run has a system named {_checks.brief(name)} already")
         return Systems(named | dict(zip(new.names, new.objects, strict=True)))
 
-    @contextmanager
-    def watched(self) -> Iterator[None]:
+    def watched(self) -> AbstractContextManager[None]:
         """Warn if any of the first systems that are dicts is changed meanwhile."""
-        first = self.objects[:_N_WATCHED] if type(self.objects[0]) is dict else ()
+        return self._watched_dicts() if type(self.objects[0]) is dict else _UNWATCHED
+
+    @contextmanager
+    def _watched_dicts(self) -> Iterator[None]:
+        first = self.objects[:_N_WATCHED]
         copies = {i: system.copy() for i, system in enumerate(first) if type(system) is dict}
         yield
         for i, before in copies.items():

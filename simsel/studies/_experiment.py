@@ -119,7 +119,7 @@ class Experiment:
         block, budget = self.options["block"] or 0, self.options["max_samples"]
         run._engine.configure(model._sampler(), block, budget)
         procedure = run._procedure
-        examiner = procedure.examiner() if isinstance(procedure, DefaultScreening) else None
+        examiner = procedure.examiner if isinstance(procedure, DefaultScreening) else None
         return _core.Repeater(run._engine, self.credit, self.required, run._draws.crn, examiner)
 
 

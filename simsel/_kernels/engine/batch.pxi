@@ -211,6 +211,36 @@ cdef class Batch:
         memcpy(cnp.PyArray_DATA(outputs), self.outputs(row), cnp.PyArray_NBYTES(outputs))
         return row.system, row.start, row.count, outputs
 
+    def first_observations(self, bint only_full, bint only_ends):
+        """Return the systems, counts and outputs so far of the rows that start at observation 0.
+
+        The flags leave out the rows that are not full, and all but the first and the last row.
+        """
+        cdef Py_ssize_t p, n = 0, n_values = 0
+        cdef const Row *row
+        for p in range(self.n_rows):
+            if self.gives_first(p, only_full, only_ends):
+                n, n_values = n + 1, n_values + self.rows[p].filled * self.width
+        cdef cnp.ndarray systems = new_array(n, cnp.NPY_INT64), counts = new_array(n, cnp.NPY_INT64)
+        cdef cnp.ndarray outputs = new_array(n_values, cnp.NPY_FLOAT64)
+        cdef double *out = <double *> cnp.PyArray_DATA(outputs)
+        n = 0
+        for p in range(self.n_rows):
+            if self.gives_first(p, only_full, only_ends):
+                row = &self.rows[p]
+                (<int64_t *> cnp.PyArray_DATA(systems))[n] = row.system
+                (<int64_t *> cnp.PyArray_DATA(counts))[n] = row.filled
+                memcpy(out, self.outputs(row), row.filled * self.width * sizeof(double))
+                n, out = n + 1, out + row.filled * self.width
+        return systems, counts, outputs
+
+    cdef inline bint gives_first(self, Py_ssize_t p, bint only_full, bint only_ends) noexcept:
+        if only_ends and 0 < p < self.n_rows - 1:
+            return False
+        return self.rows[p].start == 0 and self.rows[p].filled >= (
+            self.rows[p].count if only_full else 1
+        )
+
     def rectangle(self):
         """Return the systems, if nothing has arrived and all rows have one length; else None."""
         if self.n_missing < self.size:

@@ -19,6 +19,10 @@ cpdef enum Departure:  # from normality
 
 cdef enum:
     N_DEPARTURES = 6
+    N_SLOTS = 2048  # the size of the hash table in which repeats are found
+
+cpdef enum:
+    N_ROWS_FOR_REPEATS = 16  # Only so many of the first rows are searched for repeats.
 
 # A system is far behind if it trails by this many times δ, and beyond that by more than this many
 # standard errors and by more than its best output was above its mean.
@@ -269,23 +273,24 @@ cdef class Examiner:
             self.report(HEAVY_TAILS, -1, self.is_paired - 1, kurtosis)
 
     def count_repeats(self):
-        """Return how many rows were read, their values, and those that an earlier one equals.
+        """Return how many values were read, and how many of them equal an earlier one.
 
         A row's commonest value, which may be a natural floor, never counts as a repeat.
         """
-        cdef Py_ssize_t i, j, n, n_values = 0, n_repeats = 0, n_rows = min(self.counts.shape[0], 16)
-        cdef Py_ssize_t n_slots = 2048, most = n_slots // (4 * n_rows)
+        cdef Py_ssize_t i, j, n, n_values = 0, n_repeats = 0
+        cdef Py_ssize_t n_rows = min(self.counts.shape[0], <Py_ssize_t> N_ROWS_FOR_REPEATS)
+        cdef Py_ssize_t most = N_SLOTS // (4 * n_rows)
         cdef double commonest = 0.0
-        cdef cnp.ndarray table = new_array(n_slots, cnp.NPY_UINT64)
-        cdef uint64_t *slots = <uint64_t *> cnp.PyArray_DATA(table)
+        cdef uint64_t slots[N_SLOTS]
+        memset(slots, 0, sizeof(slots))
         for i in range(n_rows):
             n = self.read(i, -1, most)
             if 2 * count_commonest(self.row, min(n, 20), 0.0, &commonest) <= min(n, 20):
                 commonest = 0.0
             for j in range(n):
-                n_repeats += self.row[j] != commonest and is_repeat(self.row[j], slots, n_slots - 1)
+                n_repeats += self.row[j] != commonest and is_repeat(self.row[j], slots, N_SLOTS - 1)
             n_values += n
-        return n_rows, n_values, n_repeats
+        return n_values, n_repeats
 
     def longest_rows(self, Py_ssize_t most):
         """Return the first `most` values, or fewer, of the two or more rows that last as long."""

@@ -182,14 +182,13 @@ def select_within_budget(
         stop_cost=stop_cost,
         rng=rng,
     )
-    with run._for_one_call():
-        return run.run(
-            form,
-            max_seconds=max_seconds,
-            executor=executor,
-            progress=progress,
-            checkpoint=checkpoint,
-            check_simulator=check_simulator,
-            on_error=on_error,
-            timeout=timeout,
-        )
+    return run._for_one_call().run(
+        form,
+        max_seconds=max_seconds,
+        executor=executor,
+        progress=progress,
+        checkpoint=checkpoint,
+        check_simulator=check_simulator,
+        on_error=on_error,
+        timeout=timeout,
+    )

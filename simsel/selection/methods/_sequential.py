@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 from simsel import _core
 from simsel._base import _checks
 from simsel._base._exports import public
-from simsel._base._guarantee import Describe, Doubt
+from simsel._base._guarantee import Describe, Doubt, Guarantee
 from simsel._base._spelling import either
 from simsel._diagnostics import _assumptions
 from simsel._runs._procedure import Procedure
@@ -132,7 +132,7 @@ class KN(Method):
         if self.variance == "auto":
             paired = problem.crn or n_systems <= AUTO_PAIRED_SYSTEMS
             method = _resolved("paired" if paired else "marginal", self.c, self.keep)
-        eta, height, rate = triangle(problem.beta, n0 - 1, self.c)
+        (eta, height, rate), guarantee = _solved(problem, self.c, self.keep)
         common = (n_systems, problem.delta, problem.maximize, n0)
         kernel: _core.PairedBase | _core.MarginalScreen
         if method.variance == "paired":
@@ -150,10 +150,17 @@ class KN(Method):
             _checks.fits_in_memory(8 * min(n_systems, 256) * n0, f"n0={n0:,}", "lower n0")
             _checks.fits_in_memory(250 * n_systems, f"{n_systems:,} systems", "use fewer systems")
             kernel = _core.MarginalScreen(*common, height, rate, self.keep)
-        return kind(kernel, method, {"eta": eta}, problem.guarantee(self.keep), problem)
+        return kind(kernel, method, {"eta": eta}, guarantee, problem)
 
 
+# A search makes many small selections that are alike, so these two remember their answers.
 _resolved = functools.lru_cache(maxsize=64)(KN)
+
+
+@functools.lru_cache(maxsize=256)
+def _solved(problem: Problem, c: int, keep: int) -> tuple[tuple[float, float, float], Guarantee]:
+    """Return KN's `triangle` and its guarantee."""
+    return triangle(problem.beta, problem.first_stage - 1, c), problem.guarantee(keep)
 
 
 @public("simsel")
