@@ -28,9 +28,11 @@ class DrawnAhead:
     def __init__(self, draws: Draws) -> None:
         self.draws, self.outlook = draws, draws.outlook or Outlook()
         self.moved_at = 0.0  # when the request began, or last got one of its replications
+        self.is_held_up = False  # whether this request has been held up
         self.under_way: dict[tuple[int, int], Integers] = {}  # The values are the tasks' tags.
         self.outputs: dict[tuple[int, int], Floats] = {}
         self.n_asked = self.n_requests = 0
+        self.n_guesses = 0  # the replications that were made ahead during this request
         self.request = np.empty((3, 0), np.int64)
         # A heap with an entry for each system: how many such requests ahead its next replication
         # lies, the system, that replication, and the system's count in this request.
@@ -41,7 +43,8 @@ class DrawnAhead:
 
         The outputs that it asks for move to `early`, and its tasks become ordinary ones.
         """
-        self.request, self.candidates, self.moved_at = wanted, None, time.monotonic()
+        self.request, self.candidates, self.n_guesses = wanted, None, 0
+        self.moved_at, self.is_held_up = time.monotonic(), False
         self.n_asked, self.n_requests = self.n_asked + int(wanted[2].sum()), self.n_requests + 1
         if not (self.under_way or self.outputs):
             return wanted
@@ -70,8 +73,8 @@ class DrawnAhead:
         if budget is None:
             return True
         # An unused replication is spent beyond the budget, which only a long wait is worth.
-        is_held_up = time.monotonic() - self.moved_at > _HELD_UP * usual_seconds
-        return is_held_up and self.n_asked + n_unused <= budget
+        self.is_held_up |= time.monotonic() - self.moved_at > _HELD_UP * usual_seconds
+        return self.is_held_up and self.n_asked + self.n_guesses < budget
 
     def choose(self) -> Integers:
         """Return the column of the replication that is likeliest to be needed."""
@@ -85,6 +88,7 @@ class DrawnAhead:
                 break
         self.under_way[index, number] = tag = np.array([[index], [number], [1]], np.int64)
         self.draws.n_unused += 1
+        self.n_guesses += 1
         return tag
 
     def receive(self, tag: Integers, values: Floats) -> bool:

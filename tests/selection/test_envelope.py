@@ -93,6 +93,20 @@ def test_matches_the_twin(seed, n_systems, rho, shape, goal, block):
     assert not expected.done or sorted(result.selected) == expected.selected
 
 
+@pytest.mark.parametrize("goal", [{}, {"top": 3}, {"standard": 5}, {"max_samples": 9000}])
+def test_a_round_that_is_cut_into_many_requests_ends_as_a_whole_one_does(goal):
+    """A compiled model gets requests of 4,096 outputs, and recorded outputs get whole rounds."""
+    rng = np.random.default_rng(3)
+    model = models.Normal(rng.normal(0, 1, 1500), rng.uniform(0.5, 1.5, 1500))
+    job = {"delta": 0.4, "maximize": True, "method": "envelope", "rng": 4} | goal
+    result, sampler = simsel.select_best(model, **job), model._sampler()
+    sampler.begin(4, False)
+    outputs = [sampler.sample(i, 0, result.counts.max() + 100) for i in range(1500)]
+    whole = simsel.select_best(Recorded(outputs), **job)
+    assert (result.counts == whole.counts).all()
+    assert (result.leader, result.shortfall) == (whole.leader, whole.shortfall)
+
+
 def test_a_stopped_run_names_its_leader_and_its_shortfall_falls():
     run, seen = (
         simsel.Selection(dict(zip("ABCDE", range(5), strict=True)), **JOB | {"delta": 0}),

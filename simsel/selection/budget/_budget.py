@@ -92,7 +92,10 @@ def select_within_budget(
     max_seconds, timeout : float, optional
         As for `select_best`.
     executor : concurrent.futures.Executor or distributed.Client, optional
-        As for `select_best`.
+        As for `select_best`. While a slow replication holds up the run, idle workers make
+        replications that it may ask for later. Those that it never asks for count in `n_drawn`,
+        which can then exceed the `budget` by up to 30%. To forbid that, make a `BudgetedSelection`
+        and pass the budget to its `run` as `max_samples`.
     progress : bool, default False
         As for `select_best`.
     checkpoint : str or path-like, optional
