@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NoReturn, cast
 
@@ -15,6 +16,7 @@ from simsel._base._checks import Floats
 from simsel._base._exports import public
 from simsel.search._ending import Ending
 from simsel.search._goal import Goal
+from simsel.search._journal import Journal
 from simsel.search._leaders import Leaders
 from simsel.search._racing import Racing
 from simsel.search._result import SearchResult
@@ -60,9 +62,10 @@ class Evaluator:
     progress : bool, default False
         Show the replications and the leader, until `select` ends. It needs the `progress` extra.
     checkpoint : str or path-like, optional
-        A file to which all outputs and values are saved, about once a second, after an error or
-        Ctrl-C, and by `select`. If it exists, the Evaluator goes on from it. Points must then be
-        made of numbers and text, unless there is a `space`.
+        A file to which all outputs and values are saved: about once a second, after an error or
+        Ctrl-C, by `select`, and when the Evaluator is discarded or the program ends. If the file
+        exists, the Evaluator goes on from it. Points must be made of numbers and text to be saved,
+        unless there is a `space`.
     on_error : {"raise", "drop"}
         With ``"drop"``, a point whose replication fails has the worst value, and cannot win.
 
@@ -129,6 +132,8 @@ class Evaluator:
         self._shows_progress = _checks.flag("progress", progress)
         if self._shows_progress:
             self._leaders.show()
+        if self._sampler.journal is not None:
+            weakref.finalize(self, _close, self._sampler.journal, self._lock)
 
     @property
     def leader(self) -> Any:
@@ -264,3 +269,12 @@ class Evaluator:
             f"<Evaluator: {len(self._racing.costs):,} points, {self.n_samples:,} replications, "
             f"leader {_checks.brief(self.leader)}>"
         )
+
+
+def _close(journal: Journal, lock: threading.Lock) -> None:
+    """Make an Evaluator's last save, unless a daemon thread is still in the middle of a call."""
+    if lock.acquire(blocking=False):
+        try:
+            journal.close()
+        finally:
+            lock.release()

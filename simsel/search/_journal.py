@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -46,7 +47,9 @@ class Journal:
         # Whatever else a search needs, in JSON's types: as it was read, and as it is to be saved.
         self.notes: Any = None
         self.make_notes: Callable[[], Any] = lambda: None
-        self.saved_at = -math.inf
+        self._saved_at = -math.inf
+        self._is_behind = False  # Whether an Evaluator has given out values that the file lacks.
+        self._version, self._process = _version_of(path), os.getpid()
         self._due = time.monotonic() + _LEAST_SECONDS
         if path.exists():
             self._read()
@@ -106,6 +109,25 @@ class Journal:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
+    def note_change(self, began: float) -> None:
+        """Save, now or later, the notes of some work that began at a time on the monotonic clock.
+
+        The first change is saved at once, which marks the file as this journal's. So is one whose
+        work had a save in the middle, since that save had its outputs but not its notes.
+        """
+        self._is_behind = True
+        if self.is_due or self._saved_at == -math.inf or self._saved_at >= began:
+            self.save()
+
+    def close(self) -> None:
+        """Save any change that the file lacks, unless it has been replaced or deleted since.
+
+        A forked process has only an old copy of the journal, so it saves nothing.
+        """
+        is_ours = self._process == os.getpid() and self._version == _version_of(self.path)
+        if self._is_behind and is_ours:
+            self.save()
+
     def save(self) -> None:
         """Write the file if possible. A full disk must not cost the search that is in memory."""
         start, measures = time.monotonic(), self.measures
@@ -128,7 +150,9 @@ class Journal:
         except OSError as error:
             message = f"the checkpoint {self.path} could not be brought up to date: {error}"
             warn(message, RuntimeWarning)
-        end = self.saved_at = time.monotonic()
+        else:
+            self._is_behind, self._version = False, _version_of(self.path)
+        end = self._saved_at = time.monotonic()
         self._due = end + max(_LEAST_SECONDS, _WORK_PER_SAVE * (end - start))
 
     def _block_as_json(self, block: Block) -> list[Any]:
@@ -138,6 +162,15 @@ class Journal:
         point, first, size = saved
         numbers = _checks.integer("a replication", first), _checks.integer("a count", size, 1)
         return Block(self.points.from_json(point), *numbers)
+
+
+def _version_of(path: Path) -> tuple[int, int, int] | None:
+    """Return numbers that change whenever a file is replaced, or None if there is no file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 def _readable(encoded: Any) -> Any:

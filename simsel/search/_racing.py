@@ -85,9 +85,8 @@ class Racing:
             with sampler.saving():
                 raise
         self.n_samples, self._next_number = sampler.n_samples, sampler.next_number
-        # A save in the middle of the races had their outputs, but not the costs.
-        if journal is not None and (journal.is_due or journal.saved_at >= began):
-            journal.save()
+        if journal is not None:
+            journal.note_change(began)
 
     def _find_first_leader(self, points: list[Point]) -> None:
         """Give a full race to the one of these points that has the best first output."""

@@ -1,8 +1,12 @@
 """The `Evaluator`, as other optimizers use it."""
 
 import math
+import os
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,6 +153,51 @@ def test_races_after_a_saved_selection_lead_to_new_replications(tmp_path):
     n_calls, n_samples = len(spy.calls), evaluate.n_samples
     assert evaluate.select(delta=1.0).n_samples - n_samples == len(spy.calls) - n_calls
     assert not set(spy.streams[:n_calls]) & set(spy.streams[n_calls:])
+
+
+ENDS_NORMALLY = """
+import os, sys
+from tests.search.test_evaluator import POINTS, evaluator
+evaluate = evaluator(checkpoint=sys.argv[1])
+for k, point in enumerate(POINTS):
+    evaluate(point)
+    if k == 5 and hasattr(os, "fork"):  # The child must not save its copy, which will be old.
+        if not os.fork():
+            sys.exit()
+        os.wait()
+"""
+
+
+@pytest.mark.slow
+def test_a_program_that_ends_normally_loses_nothing(tmp_path):
+    command = [sys.executable, "-c", ENDS_NORMALLY, os.fspath(tmp_path / "e")]
+    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
+    resumed, unbroken = evaluator(never, checkpoint=tmp_path / "e"), evaluator()
+    assert list(map(resumed, POINTS)) == list(map(unbroken, POINTS))
+
+
+def test_one_that_is_discarded_loses_nothing(tmp_path):
+    values = list(map(evaluator(checkpoint=tmp_path / "e"), POINTS[:20]))
+    resumed, unbroken = evaluator(checkpoint=tmp_path / "e"), evaluator()
+    assert values == list(map(evaluator(never, checkpoint=tmp_path / "e"), POINTS[:20]))
+    assert list(map(resumed, POINTS)) == list(map(unbroken, POINTS))
+    assert resumed.select(delta=0.5) == unbroken.select(delta=0.5)
+
+
+def test_the_last_save_leaves_a_file_that_was_replaced_or_deleted(tmp_path):
+    path = tmp_path / "e"
+    old = evaluator(checkpoint=path)
+    list(map(old, POINTS[:3]))
+    new = evaluator(checkpoint=path)
+    values = list(map(new, POINTS))
+    del new, old
+    assert list(map(evaluator(never, checkpoint=path), POINTS)) == values
+    last = evaluator(checkpoint=path)
+    last({"x": 0, "y": 0})
+    last({"x": 1, "y": 0})
+    path.unlink()
+    del last
+    assert not path.exists()
 
 
 def test_misuse(tmp_path):
