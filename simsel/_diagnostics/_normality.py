@@ -17,7 +17,7 @@ _OR_AVERAGE = "Otherwise make each output the mean of several runs"
 _COARSE_TIMER = "If they are timings, the timer may be too coarse for a single call."
 _WILD = 1000  # standard deviations; a message names no greater distance
 _MOST_ROUNDED = 6  # distinct values that rounding can make of one, as in differences of a clock
-_FEWEST_REPEATED = 4  # distinct values; fewer may be an output's natural floor or ceiling
+_FEWEST_REPEATED = 4  # distinct values; fewer may be natural ones, such as fixed penalties
 _LEAST_REPEATED_SHARE = 0.1  # of the outputs; fewer may come from a large set of instances
 
 
@@ -110,17 +110,18 @@ class Sample(NamedTuple):
             return []
         n_rows = _core.N_ROWS_FOR_REPEATS
         rows = [row[:n] for row, n in zip(self.outputs[:n_rows], self.counts, strict=False)]
-        tallies = [np.unique(row, return_counts=True) for row in rows]
-        pooled = (
-            tallies if shares_outputs else [np.unique(np.concatenate(rows), return_counts=True)]
-        )
-        n_repeated = sum(int((counts > 1).sum()) for _, counts in pooled)
-        n_repeated -= sum(2 * counts.max(initial=0) > max(counts.sum(), 2) for _, counts in tallies)
-        richest = max((values for values, _ in tallies), key=len)
+        # Systems with common random numbers may rightly give the same output as each other.
+        groups = [[row] for row in rows] if shares_outputs else [rows]
+        n_distinct = n_repeated = 0
+        for group in groups:
+            n_distinct += len(np.unique(np.concatenate(group)))
+            rest = np.concatenate([_without_natural_repeats(row) for row in group])
+            n_repeated += int((np.unique(rest, return_counts=True)[1] > 1).sum())
+        richest = max(map(np.unique, rows), key=len)
         if not _is_periodic(rows[0]) and (n_repeated < _FEWEST_REPEATED or _is_discrete(richest)):
             return []
         finding = (
-            f"outputs repeat exactly: {sum(len(values) for values, _ in pooled):,} distinct values "
+            f"outputs repeat exactly: {n_distinct:,} distinct values "
             f"among {sum(map(len, rows)):,}, so the replications do not look independent"
         )
         remedy = (
@@ -144,6 +145,18 @@ def never_varied(outputs: str, where: str) -> Doubt:
         "seed itself",
         f"{_if_bounded()}. If they are truly constant, pass {flags(deterministic=True)}.",
     )
+
+
+def _without_natural_repeats(row: Floats) -> Floats:
+    """Return a system's outputs without their least, greatest and commonest value, if it repeats.
+
+    A sound model can give those again and again, as a shop makes one profit whenever it sells out.
+    """
+    if not len(row):
+        return row
+    values, counts = np.unique(row, return_counts=True)
+    natural = [values[k] for k in (0, -1, int(counts.argmax())) if counts[k] > 1]
+    return row[~np.isin(row, natural)]
 
 
 def _is_periodic(row: Floats) -> bool:

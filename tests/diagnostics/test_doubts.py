@@ -165,6 +165,31 @@ def test_discrete_outputs_are_not_taken_for_repeats(kind):
             assert "repeat" not in simsel.screen(data.reshape(4, -1), maximize=True).guarantee
 
 
+# Each is a function of a continuous demand, and of a quantity that differs between the systems.
+ATOMS = {
+    "a ceiling": lambda demand, q: np.pi * np.minimum(demand, q) - 2 * q,
+    "a floor": lambda demand, q: np.pi * np.maximum(demand, q - 10) + q,
+    "both": lambda demand, q: np.pi * np.clip(demand, q - 20, q) - 2 * q,
+    "one in the middle": lambda demand, q: np.where(abs(demand - q) < 8, np.e * q, np.pi * demand),
+}
+
+
+@pytest.mark.parametrize("kind", ATOMS)
+@pytest.mark.parametrize("crn", [False, True])
+@pytest.mark.filterwarnings("ignore::simsel.GuaranteeWarning")
+def test_a_system_s_own_floor_or_ceiling_is_not_taken_for_bad_seeding(kind, crn):
+    rng = np.random.default_rng(1)
+
+    def guarantee(demands):
+        outputs = ATOMS[kind](demands, rng.uniform(50, 58, (10, 1)))
+        return simsel.screen(outputs, maximize=True, crn=crn).guarantee
+
+    for _ in range(5):
+        demands = rng.gamma(10, 5, (1 if crn else 10, 60))
+        assert "repeat" not in guarantee(demands)
+        assert "repeat" in guarantee(np.repeat(demands, 2, axis=1))
+
+
 @pytest.mark.parametrize("method", ["kn", "race"])
 def test_recorded_rows_that_were_not_used_can_contradict(method):
     data = recorded(1, 4, 400, spread=0, sds=(1, 1)) + 5 * np.eye(4, 1)
