@@ -11,6 +11,7 @@ from simsel import _core
 from simsel._base._guarantee import Describe, Doubt, Guarantee
 from simsel._runs._invariants import OpenRequest, part_of, require, restore
 from simsel._runs._procedure import Procedure, Provisional
+from simsel.feasibility._assumed import joined
 from simsel.feasibility._checking import Checking
 from simsel.feasibility._results import proved
 from simsel.selection._catalogue import start
@@ -82,7 +83,7 @@ class TwoPhases(Procedure):
         is_by_bets = self.selection is not None and self.selection.allows_dependence
         own = of_selection.assumptions if of_selection else ()
         if own and (any(self.check.modes()) or is_by_bets):
-            assumptions = (*assumptions, f"for the objective {' and '.join(own)}")
+            assumptions = joined(assumptions, own)
         return replace(guarantee, claim=claim, alpha=self.guarantee.alpha, assumptions=assumptions)
 
     def examine(self, describe: Describe) -> list[Doubt]:

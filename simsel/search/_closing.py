@@ -12,6 +12,7 @@ from simsel._base._guarantee import Guarantee
 from simsel._base._labels import labels_for
 from simsel._runs._procedure import Procedure
 from simsel._runs._run import Run
+from simsel.feasibility._assumed import joined
 from simsel.feasibility._check import Feasibility
 from simsel.search._sampler import Sampler
 from simsel.search._space import Point
@@ -58,27 +59,24 @@ class Closing:
         self.options: dict[str, Any] = {"crn": sampler.crn, "deterministic": deterministic}
         self.verdict: Verdict | None = None
         self._is_feasible: dict[Point, bool] = {}
-        self._proofs: list[Guarantee] = []
-        self._missed: tuple[str, ...] = ()
+        self._checks: list[Guarantee] = []  # What each finished check has proved.
+        self._duels: list[Guarantee] = []  # What each finished duel has proved.
 
     def run(self, finalists: list[Point], is_whole_space: bool) -> None:
         """Select among the finalists, of which the first is the search's leader."""
         points = self.sampler.points
-        self.verdict, self._is_feasible, self._proofs = None, {}, []
+        self.verdict, self._is_feasible, self._checks, self._duels = None, {}, [], []
         looks_around = points.has_neighbours and not is_whole_space
         entrants, holder = finalists, finalists[0]
         for share in _SHARES if looks_around else (1.0,):
             entrants = self._standing([holder, *entrants, *points.neighbours(holder)])
-            holder = self._round(entrants, share * self.alpha)
+            holder, missed = self._round(entrants, share * self.alpha)
             if not (entrants := self._standing(entrants)):
                 raise self.sampler.none_left()
             around = [] if holder is None else self._standing(points.neighbours(holder))
             uncovered = [point for point in around if point not in entrants]
             scope = self._scope(len(entrants), is_whole_space, bool(around) and not uncovered)
-            guarantee, missed = (
-                self._guarantee(holder, scope),
-                () if holder is None else self._missed,
-            )
+            guarantee = self._guarantee(holder, scope)
             self.verdict = Verdict(holder, entrants, uncovered, guarantee, missed)
             if not uncovered:
                 return
@@ -86,8 +84,8 @@ class Closing:
     def _standing(self, points: Iterable[Point]) -> list[Point]:
         return [point for point in dict.fromkeys(points) if point not in self.sampler.failed]
 
-    def _round(self, entrants: list[Point], alpha: float) -> Point | None:
-        """Return the winner, if any entrant meets the limits.
+    def _round(self, entrants: list[Point], alpha: float) -> tuple[Point | None, tuple[str, ...]]:
+        """Return the winner, if any entrant meets the limits, and what its duel could have missed.
 
         A point that fails may have had a part in decisions, so its check or duel begins again.
         """
@@ -97,9 +95,9 @@ class Closing:
                 self._check(new, alpha)
             entrants = [point for point in self._standing(entrants) if self._is_feasible[point]]
         while entrants := self._standing(entrants):
-            if (winner := self._duel(entrants, alpha)) is not None:
-                return winner
-        return None
+            if (outcome := self._duel(entrants, alpha)) is not None:
+                return outcome
+        return None, ()
 
     def _check(self, entrants: list[Point], alpha: float) -> None:
         layout = self.sampler.goal.layout
@@ -107,10 +105,11 @@ class Closing:
         options = layout.constraints.settings() | self.options
         run: Feasibility[str] = Feasibility(self._labels(entrants), alpha=alpha, rng=0, **options)
         if self._feed(run, entrants, lambda outputs: outputs[..., layout.columns]):
+            self._checks.append(_proved(run))
             feasible = set(run.result().feasible_index.tolist())
             self._is_feasible |= {point: k in feasible for k, point in enumerate(entrants)}
 
-    def _duel(self, entrants: list[Point], alpha: float) -> Point | None:
+    def _duel(self, entrants: list[Point], alpha: float) -> tuple[Point, tuple[str, ...]] | None:
         goal = self.sampler.goal
         run: Selection[str] = Selection(
             self._labels(entrants),
@@ -124,9 +123,9 @@ class Closing:
         )
         if not self._feed(run, entrants, lambda outputs: outputs[..., goal.position]):
             return None
+        self._duels.append(_proved(run))
         result = run.result()
-        self._missed = tuple(result._rare_events())
-        return entrants[result.selected_index[0]]
+        return entrants[result.selected_index[0]], tuple(result._rare_events())
 
     def _labels(self, entrants: list[Point]) -> list[str]:
         systems = [self.sampler.points.system(point) for point in entrants]
@@ -147,7 +146,6 @@ class Closing:
                     return False
                 told |= dict(zip(group, pick(outputs), strict=True))
             run.tell(request, [told[index] for index in request.index.tolist()])
-        self._proofs.append(run._qualified(run._procedure.stated()))
         return True
 
     def _hints(self, entrants: list[Point]) -> Floats | None:
@@ -191,14 +189,16 @@ class Closing:
                 f"the selected point misses no limit by its tolerance or more, and {closeness} "
                 f"those of {scope} that meet every limit with its tolerance to spare"
             )
-        assumptions = [text for proof in self._proofs for text in proof.assumptions]
-        if self.sampler.failed:
-            assumptions.append(_IF_DROPPED)
-        doubts = {doubt.code: doubt for proof in self._proofs for doubt in proof.doubts}
-        return Guarantee(
-            "exact",
-            claim,
-            self.alpha,
-            tuple(dict.fromkeys(assumptions)),
-            doubts=tuple(doubts.values()),
+        assumptions = joined(
+            [text for proof in self._checks for text in proof.assumptions],
+            [text for proof in self._duels for text in proof.assumptions],
         )
+        if self.sampler.failed:
+            assumptions += (_IF_DROPPED,)
+        proofs = self._checks + self._duels
+        doubts = {doubt.code: doubt for proof in proofs for doubt in proof.doubts}
+        return Guarantee("exact", claim, self.alpha, assumptions, doubts=tuple(doubts.values()))
+
+
+def _proved(run: Run[Any]) -> Guarantee:
+    return run._qualified(run._procedure.stated())

@@ -267,3 +267,18 @@ def test_bad_arguments_cost_no_simulation(keywords, error, words):
 def test_the_example(capsys):
     runpy.run_path(Path(__file__).parents[2] / "examples/cheapest_staffing.py", run_name="__main__")
     assert capsys.readouterr().out.startswith("Best of 4 feasible systems (of 9): 8 junior, 0 sen")
+
+
+@pytest.mark.parametrize(
+    ("options", "limited", "objective"),
+    [
+        ({"selection": "race"}, "the measures with limits are jointly normal", "is jointly normal"),
+        ({"bounds": {"wait": (-7, 8)}}, "measure 'wait' always lies from -7 to 8", "is normal"),
+        ({"bounds": {"profit": (-7, 9)}}, "the measures with limits are jointly normal", "always"),
+    ],
+)
+def test_each_assumption_is_stated_once_and_names_its_measures(options, limited, objective):
+    result = select_best_feasible(day, PLANS, **JOB | options)
+    assert f"replications are independent, {limited}, the objective {objective}" in result.guarantee
+    assert result.guarantee.endswith(", and systems are simulated independently.")
+    assert result.guarantee.count("replications are") == result.guarantee.count("simulated") == 1

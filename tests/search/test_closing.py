@@ -140,6 +140,19 @@ def test_the_winner_meets_the_limits():
     assert results[0].measures["served"] == pytest.approx(30.5, abs=4 / math.sqrt(60))
 
 
+@pytest.mark.parametrize("crn", [True, False])
+def test_assumptions_about_the_limits_and_the_objective_are_told_apart(crn):
+    def model(point, rng):
+        return {"cost": rng.normal(point["x"], point["x"]), "served": rng.normal(point["x"])}
+
+    job = LIMITS | {"limits": {"served": 0}, "budget": 60, "maximize": False, "rng": 1}
+    result = simsel.optimize(model, {"x": [1, 2, 3]}, crn=crn, **job)
+    assumed = result.guarantee.partition(", provided ")[2]
+    assert assumed.startswith("replications are independent, the measures with limits are jointly")
+    assert assumed.count("replications") == assumed.count("the objective is jointly normal or") == 1
+    assert f"This assumes that {assumed}" in " ".join(str(result).split())
+
+
 def test_limits_that_no_point_meets():
     job = JOB | LIMITS | {"limits": {"served": 50}}
     result = simsel.optimize(service, GRID, **job)
