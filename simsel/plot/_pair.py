@@ -86,7 +86,7 @@ def pair(
         return _without_region(result, rows, index, names, ax)
     if problem is None or not isinstance(result.method, (KN, FSk, Parabolic)):
         raise ValueError(
-            "pair draws the regions of KN, FSk, P1 and P2, but this result is by "
+            "pair takes a result of KN, FSk, P1, P2, Duel, Race or Envelope, but this one is by "
             f"{type(result.method).__name__}; use simsel.plot.race"
         )
     if not problem.n_pairs or result.counts.min() < problem.first_stage:

@@ -69,8 +69,12 @@ def race(
 
     Notes
     -----
-    Two kinds of run cannot be simulated again: a `Tournament` of several rounds under `crn`, and a
-    `Vectorized` one on an executor. Run the second through a `Memory`.
+    Three kinds of run cannot be simulated again:
+
+    - A `Tournament` of several rounds under `crn`. Draw it with `plot.survivors`.
+    - A run of a `Vectorized` simulator on an executor. Run it through a `Memory`.
+    - A run of a `Batched` or `Vectorized` simulator to which systems were added after it began. Run
+      it through a `Memory` too.
 
     Examples
     --------

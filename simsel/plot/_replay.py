@@ -24,8 +24,8 @@ from simsel.simulators._vectors import Vectors, position_of
 _ADVICE = (
     "Pass the simulator that made the result, with its systems= if they were a mapping and its "
     "block= if it had one; it must draw only from the rng that it is given. Or keep the outputs, "
-    "and pass them as simsel.Recorded. A Batched or Vectorized run that systems joined later can "
-    "be drawn only from a Memory."
+    "and pass them as simsel.Recorded. A Vectorized run on an executor, and a Batched or "
+    "Vectorized run to which systems were added, can be drawn only from a Memory."
 )
 
 

@@ -89,7 +89,10 @@ def benchmark(
         A row for each problem, method, budget and run, in that order. It has these columns:
 
         - `problem`, `n_systems`, `delta`, `method` and `budget` say which case it is.
-        - `run` and `seed`: pass the seed as `rng` to `select_best` to see that run again.
+        - `run` and `seed`: to see a run again, pass its seed as `rng`, with the same problem and
+          method. If the method is a rule for a fixed budget, or ``"auto"`` with a budget, call
+          `select_within_budget` with that `budget`. Otherwise call `select_best`, with any budget
+          as `max_samples`.
         - `done` is False if a limit stopped the run.
         - `selected` is the system, or with `top` or `keep`, a tuple of systems.
         - `is_best`, `is_good` and `gap` are what `study` averages as `p_best`, `p_good` and `gap`.

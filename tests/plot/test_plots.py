@@ -318,7 +318,7 @@ def test_bad_arguments(run):
         (lambda: plot.pair(result, plain, index=(1, 1)), ValueError, "different"),
         (lambda: plot.pair(result, plain, index=(1, 5)), ValueError, "from 0 to 4"),
         (lambda: plot.pair(result, plain, index=1), TypeError, "two systems"),
-        (lambda: plot.pair(rinott, plain), ValueError, "by Rinott"),
+        (lambda: plot.pair(rinott, plain), ValueError, "Duel, Race or Envelope, .* by Rinott"),
         (lambda: plot.survivors(simsel.warmup(run)), TypeError, "result must come from"),
         (lambda: plot.series(run[1:], simsel.warmup(run)), ValueError, "5,999 observations"),
         (lambda: plot.series(run, result), TypeError, "result must come from"),
