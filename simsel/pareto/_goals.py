@@ -1,18 +1,20 @@
 """What the caller wants of each measure, checked."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from simsel import _core
 from simsel._base import _checks
 from simsel._base._checks import Floats, Integers
-from simsel.simulators._vectors import Vectors, labelled
+from simsel.simulators._vectors import Vectors, labelled, warn_of_list
 
+_KEYWORDS = ("maximize", "delta", "bounds", "deterministic")
 _ROUNDING = 1e-9  # as a share of δ: a true difference this near δ is taken to be δ
 _NEEDED = object()  # in place of a default, for a keyword that every measure must have
+_IF_NAMED = "pass maximize or delta as a dict by those names, and neither as a list"
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,14 @@ class Goals:
 
     each: tuple[Goal, ...]
 
-    _KEYWORDS: ClassVar = ("maximize", "delta", "bounds", "deterministic")
-
     @property
     def labels(self) -> tuple[str | int, ...]:
         return tuple(goal.label for goal in self.each)
 
     @property
     def measures(self) -> Vectors:
-        return Vectors(len(self.each), self.labels if isinstance(self.labels[0], str) else None)
+        names = self.labels if isinstance(self.labels[0], str) else None
+        return Vectors(len(self.each), names, _IF_NAMED)
 
     @property
     def units(self) -> Floats:
@@ -49,7 +50,7 @@ class Goals:
 
     def settings(self) -> dict[str, Any]:
         """Return the keywords that make these goals again."""
-        given = {key: [getattr(goal, key) for goal in self.each] for key in self._KEYWORDS}
+        given = {key: [getattr(goal, key) for goal in self.each] for key in _KEYWORDS}
         return given | {"maximize": self._by_name(given["maximize"])}
 
     def _by_name(self, values: list[Any]) -> Any:
@@ -80,7 +81,7 @@ def read_goals(maximize: Any, delta: Any, bounds: Any, deterministic: Any) -> Go
         _one_each("deterministic", deterministic, labels, default=False),
         strict=True,
     )
-    return Goals(
+    goals = Goals(
         tuple(
             Goal(
                 label,
@@ -92,6 +93,19 @@ def read_goals(maximize: Any, delta: Any, bounds: Any, deterministic: Any) -> Go
             for label, is_larger_better, margin, pair, is_constant in columns
         )
     )
+    named_by = "maximize" if labelled(maximize) else "delta"
+    for keyword, given in zip(_KEYWORDS, (maximize, delta, bounds, deterministic), strict=True):
+        if labelled(given) is None:
+            warn_of_list(keyword, [getattr(goal, keyword) for goal in goals.each], labels, named_by)
+    return goals
+
+
+def with_names(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a run's settings with dicts for the lists that stand beside a named `maximize`."""
+    if (names := labelled(settings["maximize"])) is None:
+        return settings
+    listed = [key for key in _KEYWORDS if isinstance(settings[key], list)]
+    return {**settings, **{key: dict(zip(names, settings[key], strict=True)) for key in listed}}
 
 
 def is_several(given: Any) -> bool:
