@@ -6,6 +6,9 @@ from typing import Any
 
 from simsel._base._exports import public
 
+# A warning is never blamed on these. The others' decorators stand between simsel's own calls.
+_NOT_THE_CALLER = frozenset(("simsel", "numpy", "contextlib", "functools"))
+
 
 @public("simsel")
 class SimulationError(RuntimeError):
@@ -112,6 +115,6 @@ class GuaranteeWarning(UserWarning):
 def warn(message: str, category: type[Warning] = GuaranteeWarning) -> None:
     """Issue a warning that points at the caller's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "simsel":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

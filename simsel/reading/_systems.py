@@ -99,6 +99,9 @@ def systems_in(tables: list[Table], names: list[str], wanted: Wanted, reading: R
     else:
         outputs, failed = outputs_of(entries, wanted)
         account.failed = [{"system": name, "replication": key} for name, key in failed]
+        if wanted.long_run and all(table.keys is None for table in entries):
+            # No column numbers any replications, so a system's rows are the values of one run.
+            account.unit = "values"
     _check_skipped_rows(every, outputs, wanted.paired and lone)
     account.systems, account.counts = list(outputs), list(map(len, outputs.values()))
     account.paired = wanted.paired
@@ -250,10 +253,9 @@ def _long_runs(every: list[Roles], account: Account, n_others: int) -> dict[str,
     table, wanted, step = every[0].table, every[0].wanted, every[0].step
     if step and (not wanted.long_run or wanted.per_run or n_others):
         if in_python():
-            steady = Offer({"long_run": True}, "and use a steady-state method, such as KNPlusPlus")
+            steady = Offer({"long_run": True}, "if it is for a steady-state method like KNPlusPlus")
         else:
-            others = "knplus, fskplus or rinottplus"
-            steady = Offer({"method": "knplusplus"}, f"to select, or likewise {others}")
+            steady = Offer({"method": "knplusplus"}, "if you want to select by steady-state means")
         raise bad(
             table.file,
             f"this is one run of a system, with a row for each {brief(step.name)}, and such rows "

@@ -354,3 +354,24 @@ def test_a_data_frame_reads_as_its_file():
 def test_bad_arguments(keywords, message):
     with pytest.raises((ValueError, TypeError), match=message):
         simsel.read(**{"source": csv("system,rep,wait", LONG)} | keywords)
+
+
+def test_a_long_run_without_its_times_is_not_called_replications():
+    times = RNG(1).exponential(1, (2, 60)).cumsum(axis=1)
+    queues = RNG(2).poisson(5, (2, 60))
+    rows = [(name, times[i, k], queues[i, k]) for i, name in enumerate("ab") for k in range(60)]
+    file = csv("policy,time,queue", rows)
+    data = simsel.read(file, long_run=True, ignore="time")
+    assert "one run of each, of 60 values" in str(data)
+    assert outputs(data) == {"a": queues[0].tolist(), "b": queues[1].tolist()}
+    assert "60 replications each" in str(simsel.read(file, ignore="time"))
+    assert "12 replications each" in str(simsel.read(csv("system,rep,wait", LONG), long_run=True))
+    advice = "--time time if you want to select by steady-state means, and if each 'queue' lasts"
+    assert advice in refusal(f"select {csv('policy,time,queue', rows)} --delta 1 --minimize")
+
+
+def test_a_note_is_attributed_to_the_caller():
+    frame = pd.DataFrame(LONG, columns=["system", "rep", "cost"]).drop(index=5)
+    with pytest.warns(UserWarning, match="has no replication 6") as caught:
+        simsel.read(frame, column="cost", independent=True)
+    assert {warning.filename for warning in caught} == {__file__}
