@@ -263,9 +263,10 @@ def run_until(
     Returns
     -------
     MeanInterval or JointIntervals
-        With `mean`, `low`, `high`, `truncation` and `n_samples`. `sufficient` is False if the
-        budget or the source ran out first. Several measures give a `JointIntervals`, in which each
-        has a warm-up of its own.
+        With `mean`, `low`, `high`, `truncation` and `n_samples`. If the budget or the source runs
+        out first, `sufficient` says whether the interval so far can be trusted and meets the
+        precision. It may then be True below the default `min_samples`, but not below one that you
+        pass. Several measures give a `JointIntervals`, in which each has a warm-up of its own.
 
     Raises
     ------

@@ -158,3 +158,11 @@ def test_a_fault_is_placed_and_loses_nothing(fault):
 def test_bad_arguments(source, options, error, message):
     with pytest.raises(error, match=message):
         run_until(source, **options)
+
+
+@pytest.mark.parametrize(("min_samples", "sufficient"), [(None, True), (6000, False)])
+def test_a_source_that_ends_early_is_held_only_to_a_min_samples_that_was_passed(
+    min_samples, sufficient
+):
+    outputs = iter([np.random.default_rng(1).normal(9, 1, 5000)])
+    assert run_until(outputs, relative=0.1, min_samples=min_samples).sufficient is sufficient

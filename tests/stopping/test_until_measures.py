@@ -311,3 +311,13 @@ def test_a_long_run_s_intervals_cover_together():
         return all(joint[name].low <= mean <= joint[name].high for name, mean in means.items())
 
     assert_rate(np.mean([holds(seed) for seed in range(150)]), 150)
+
+
+def test_a_result_that_is_indexed_by_measure_says_that_it_is_not_iterable():
+    result = simsel.replicate_until(lambda rng: {"sales": rng.normal(9)}, relative=0.1, rng=1)
+    for attempt in (list, lambda joint: "sales" in joint):
+        with pytest.raises(TypeError, match=r"'JointIntervals' .*is not iterable"):
+            attempt(result)
+    for name in simsel.__all__:
+        if isinstance(kind := getattr(simsel, name), type) and hasattr(kind, "__getitem__"):
+            assert hasattr(kind, "__iter__"), name

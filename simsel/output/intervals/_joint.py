@@ -43,6 +43,8 @@ class JointIntervals(Report):
     def __getitem__(self, name: Any) -> Interval:
         return self.intervals[name]
 
+    __iter__ = None  # else Python would iterate by asking for measures 0, 1, 2 and so on
+
     def _summary(self) -> list[str]:
         level = f"{100 * (1 - self.alpha):.6g}%"
         n = len(self.intervals)
