@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import simsel
 
@@ -53,6 +54,18 @@ def test_importing_the_unbuilt_source_says_what_to_do(tmp_path):
         "pip install -e ."
         in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("stub", "added"),
+    [("_core.pyi", "def newer() -> None: ...\n"), ("_series.pyi", "class Newer: ...\n")],
+)
+def test_importing_a_stale_extension_says_to_rebuild(tmp_path, stub, added):
+    shutil.copytree(ROOT / "simsel", tmp_path / "simsel", ignore=shutil.ignore_patterns("_kernels"))
+    with open(tmp_path / "simsel" / stub, "a") as file:
+        file.write(added)
+    command = [sys.executable, "-c", "import simsel"]
+    assert "Rebuild" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
 
 
 def test_a_selection_imports_nothing_heavy():
