@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from simsel._base._checks import optional
+from simsel._base._checks import Integers, optional
 from simsel._base._report import Report
 from simsel._base._sections import Sections, as_text
 from simsel._base._table import table_of
 from simsel.reading._account import Account
 from simsel.reading._options import bad
 from simsel.selection._method import DEFAULT_N0, SHORT_N0
+from simsel.selection.methods._envelope import Envelope, pilot_size
 
 
 @dataclass(frozen=True)
@@ -74,20 +75,30 @@ def recorded_outcome(
     else:
         spare = have - result.counts - getattr(result, "_skipped", 0)
         columns["more"] = np.maximum(result.needed - spare, 0) * (result.needed > 0)
-        sections = _asking_for_more(sections, result, account, n0)
+        sections = _asking_for_more(sections, result, account, n0, columns["more"])
     return Outcome(result, result.done, draw, account, sections, columns)
 
 
-def _asking_for_more(sections: Sections, result: Any, account: Account, n0: int | None) -> Sections:
+def _asking_for_more(
+    sections: Sections, result: Any, account: Account, n0: int | None, n_more: Integers
+) -> Sections:
     """Return the report of a run whose recorded outputs ran out."""
     remedy = "Make their runs longer" if account.unit == "values" else "Add replications to them"
     answer = (
-        f"More data needed: {np.count_nonzero(result.needed):,} of {len(account.counts):,} systems "
+        f"More data needed: {np.count_nonzero(n_more):,} of {len(account.counts):,} systems "
         f"have too few outputs. {remedy} and ask again."
     )
     is_estimate = getattr(result, "_estimates_needed", False)
-    if min(account.counts) < (n0 or (SHORT_N0 if is_estimate else DEFAULT_N0)):
+    n0 = n0 or (SHORT_N0 if is_estimate else DEFAULT_N0)
+    problem = getattr(result, "_problem", None)
+    n_pilot = pilot_size(problem) if problem and isinstance(result.method, Envelope) else 0
+    if min(account.counts) < n_pilot + n0:
         more = "The first stage is not complete: 'more' is what it lacks, and others may follow."
+        if n_pilot:
+            more += (
+                f" With paired replications, this method uses {n_pilot} of each system to choose "
+                f"one to compare the rest with, and then has its first stage of {n0:,}."
+            )
     elif is_estimate:
         more = "'more' is an estimate of what each may need, and not a bound."
     else:

@@ -6,11 +6,12 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from simsel._base import _checks
 from simsel._base._checks import Floats
-from simsel._base._spelling import either
+from simsel._base._spelling import either, option
 from simsel._runs._procedure import Procedure
 from simsel.selection import methods
 from simsel.selection._default import DefaultScreening, EarlierDefault
 from simsel.selection._method import Method, Problem
+from simsel.selection.budget._rules import RuleName
 from simsel.selection.methods._quantile import start_on_quantile
 from simsel.selection.methods._sequential import Screening
 
@@ -64,6 +65,11 @@ def as_setting(method: Any, problem: Problem) -> Setting:
     if is_default(method):
         return "auto"
     if isinstance(method, str):
+        if method.lower() in get_args(RuleName):
+            call = either("select_within_budget", "simsel.select_within_budget from Python")
+            raise ValueError(
+                f"{option('method')} {method!r} spends a fixed budget of replications: call {call}"
+            )
         return _with_defaults(_checks.choice("method", method.lower(), [*METHODS, "auto"]))
     if not isinstance(method, Method):
         raise TypeError(

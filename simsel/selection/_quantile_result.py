@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from simsel import _core
 from simsel._base._checks import Floats, Integers
 from simsel._base._exports import public
 from simsel._base._report import cell
@@ -17,6 +16,7 @@ from simsel._base._table import digits_for
 from simsel._runs._remaining import RemainingSystems
 from simsel.selection._result import SelectionResult
 from simsel.selection._sentences import direction
+from simsel.selection.methods._quantile import OnQuantile
 from simsel.simulators._types import Name
 
 # The annotations of the inherited fields are looked up in this module, so it needs their names.
@@ -71,6 +71,12 @@ class QuantileResult(SelectionResult[Name]):
     high: Floats
     pooled_quantiles: Floats | None
     _lengths: tuple[int, int] | None  # of the shortest and the longest array, if there are any
+    _has_gap: bool = False  # whether a gap in the outputs at the quantile holds the run up
+
+    def _what_is_needed(self) -> str:
+        if self._has_gap:
+            return "the run may never end, since one has a gap in its outputs at the quantile"
+        return super()._what_is_needed()
 
     def _measure(self) -> str:
         objective = self._recipe[1].get("objective")
@@ -121,7 +127,7 @@ class QuantileResult(SelectionResult[Name]):
 
 def with_quantiles(
     result: SelectionResult[Name],
-    kernel: _core.QuantileEnveloping,
+    procedure: OnQuantile,
     remaining: RemainingSystems | None,
 ) -> QuantileResult[Name]:
     """Add to the result of a run what its kernel knows of the quantiles."""
@@ -129,18 +135,24 @@ def with_quantiles(
     def by_system(values: Floats) -> Floats:
         return np.array(values if remaining is None else remaining.spread(values, np.nan))
 
-    arrays = kernel.arrays
+    kernel, arrays = procedure.kernel, procedure.kernel.arrays
     quantiles = by_system(np.where(arrays["centres"] > -np.inf, arrays["estimates"], np.nan))
     seen = arrays["lengths"][arrays["lengths"] > 0]
     lengths = (int(seen.min()), int(seen.max())) if len(seen) else None
     lengths_vary = lengths is not None and lengths[0] < lengths[1]
-    chosen = np.sort(result.selected_index)
-    merit = quantiles[chosen] if result._maximize else -quantiles[chosen]
-    chosen = chosen[np.argsort(-merit, stable=True)]
+
+    def best_first(systems: Integers) -> Integers:
+        merit = quantiles[systems] if result._maximize else -quantiles[systems]
+        return systems[np.argsort(-merit, stable=True)]
+
+    chosen = best_first(np.sort(result.selected_index))
     selected = tuple(result._names[i] for i in chosen.tolist())
     fields = {entry.name: getattr(result, entry.name) for entry in dataclasses.fields(result)}
     fields |= {"selected_index": chosen, "selected": selected}
     fields["best"] = selected[0] if selected else None
+    left = result.survivor_index[~np.isnan(quantiles[result.survivor_index])]
+    if len(left) and not result._leaders:
+        fields["_leaders"] = tuple(best_first(left)[: procedure.problem.top].tolist())
     return QuantileResult(
         **fields,
         quantile=kernel.quantile,
@@ -149,4 +161,5 @@ def with_quantiles(
         high=by_system(arrays["highs"]),
         pooled_quantiles=by_system(kernel.pooled_quantiles()) if lengths_vary else None,
         _lengths=lengths,
+        _has_gap=procedure.system_with_gap() is not None,
     )

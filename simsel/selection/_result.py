@@ -97,7 +97,8 @@ class SelectionResult(Report, Generic[Name]):
     needed : ndarray of int
         For each system, the most further observations that it could need. Under `Duel`, `Race` and
         `Envelope`, this is only an estimate. Until the first stage is complete, it is the number
-        that the system still lacks for that stage.
+        that the system still lacks for that stage, with any replications that `Envelope` spends on
+        choosing its reference.
     means : ndarray of float
         The mean of each system's observations. These are biased, because the outputs decided when
         each system stopped. To estimate the winner's mean, use fresh replications, as `compare`
@@ -253,13 +254,16 @@ class SelectionResult(Report, Generic[Name]):
         verbs = "leads, and is" if top == 1 else "lead, and each is"
         return f"{names} {verbs} {behind(self.shortfall, top)}."
 
+    def _what_is_needed(self) -> str:
+        return f"one {could_need(self.needed, self._estimates_needed)}"
+
     def _summary(self) -> list[str]:
         n_systems, n_selected = len(self.counts), len(self.selected)
         selected = listing(self._names, self.selected_index)
         if not self.done:
             headline = (
                 f"Not finished: {len(self.survivor_index):,} of {n_systems:,} systems are left, "
-                f"and one {could_need(self.needed, self._estimates_needed)}"
+                f"and {self._what_is_needed()}"
             )
         elif n_selected == 1:
             headline = f"Best of {n_systems:,} systems: {selected}"
@@ -311,7 +315,8 @@ class SelectionResult(Report, Generic[Name]):
         order = np.argsort(-self.means if self._maximize else self.means, stable=True)
         counts = self.counts[order[: N_NEAR + max(len(self.selected), 1)]]
         alpha = self._problem.alpha if self._problem else 0.05
-        return [rare_events(int(counts[counts > 0].min()), alpha)]
+        is_zero_one = "every output is 0 or 1" in (self.shortfall_guarantee or self.guarantee)
+        return [rare_events(int(counts[counts > 0].min()), alpha, is_zero_one)]
 
     def _caution(self) -> list[str]:
         """Explain a table in which a system that lost has a better mean than one that won."""

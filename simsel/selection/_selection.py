@@ -206,7 +206,7 @@ class Selection(Selecting[Name]):
     def _result(self) -> SelectionResult[Name]:
         result, procedure = super()._result(), self._procedure
         if isinstance(procedure, OnQuantile):
-            return with_quantiles(result, procedure.kernel, self._remaining)
+            return with_quantiles(result, procedure, self._remaining)
         return result
 
     def _procedure_among(self, members: Integers) -> Procedure:

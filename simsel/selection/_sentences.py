@@ -27,13 +27,18 @@ def drop_lines(names: Sequence[Any], dropped: Mapping[int, SimulationError | Non
     return [f"Dropped {len(dropped):,}: {listing(names, list(dropped))}{cause}"]
 
 
-def rare_events(n_outputs: int, alpha: float) -> str:
-    """Say which events so many outputs miss altogether with a probability above `alpha`."""
-    chance = -math.expm1(math.log(alpha) / n_outputs)
-    return (
-        f"An event with a chance under {100 * chance:.2g}% in a replication could have been "
-        f"missed, since some of the leading systems have only {n_outputs:,} outputs."
+def rare_events(n_outputs: int, alpha: float, is_zero_one: bool = False) -> str:
+    """Say which events so many outputs miss altogether with a probability above `alpha`.
+
+    A guarantee for outputs of 0 and 1 allows for either to be rare, but not for a third value.
+    """
+    chance = f"{-100 * math.expm1(math.log(alpha) / n_outputs):.2g}%"
+    missed = (
+        f"An output other than 0 or 1 could have been missed if its chance is under {chance}"
+        if is_zero_one
+        else f"An event with a chance under {chance} in a replication could have been missed"
     )
+    return f"{missed}, since some of the leading systems have only {n_outputs:,} outputs."
 
 
 def behind(shortfall: float, top: int) -> str:

@@ -99,6 +99,37 @@ def test_flags_reach_the_library(run):
     assert "of 2 systems: fair" in run(SELECT + "wide.csv --column slow --column fair").out
 
 
+@pytest.mark.parametrize("n_rows", [4, 8])
+def test_the_envelope_s_first_stage_comes_after_a_pilot_if_rows_are_paired(run, n_rows):
+    write("few.csv", NAMES, COSTS.T[:n_rows])
+    ran = run(SELECT + "few.csv --method envelope")
+    assert [int(ran.row(name)[-1]) for name in NAMES] == [10 - n_rows] * 3
+    assert "first stage is not complete" in ran.out
+    assert "uses 5 of each system to choose" in " ".join(ran.out.split())
+    for flag in ("--independent", "--quantile 0.5"):
+        out = run(SELECT + f"few.csv --method envelope {flag}").out
+        assert ("first stage is not complete" in out, "paired replications" in out) == (
+            n_rows < 5,
+            False,
+        )
+
+
+def test_a_system_with_rows_to_spare_is_not_said_to_have_too_few(run):
+    """Each needs one more output for its first stage, and only one of them lacks it."""
+    rows = [[COSTS[i, j] if j < 4 or i != 1 else "" for i in range(3)] for j in range(200)]
+    write("some.csv", NAMES, rows)
+    ran = run(SELECT + "some.csv --n0 5")
+    assert [ran.row(name)[-1] for name in NAMES] == ["0", "1", "0"]
+    assert "More data needed: 1 of 3" in ran.out
+
+
+@pytest.mark.parametrize("name", ["ocba", "EVI", "kg", "greedy"])
+def test_a_rule_for_a_budget_points_to_its_function(run, name):
+    with pytest.raises(ValueError, match="fixed budget of replications: call select_within_budget"):
+        expected(method=name)
+    assert "select_within_budget from Python" in run(SELECT + f"wide.csv --method {name}").err
+
+
 def test_more_is_counted_from_the_end_of_each_column_and_is_enough(run):
     def ask(lengths):
         rows = [[COSTS[i, j] if j < lengths[i] else "" for i in range(3)] for j in range(200)]

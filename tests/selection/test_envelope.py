@@ -107,6 +107,16 @@ def test_a_round_that_is_cut_into_many_requests_ends_as_a_whole_one_does(goal):
     assert (result.leader, result.shortfall) == (whole.leader, whole.shortfall)
 
 
+@pytest.mark.parametrize("n_rows", [6, 7, 8])
+def test_before_there_are_bounds_the_best_mean_leads(n_rows):
+    """The first system wins the pilot, and becomes the reference."""
+    rng = np.random.default_rng(1)
+    data = rng.normal([[0.2], [0], [-1]], 0.01, (3, 8)) + rng.normal(size=8)
+    data[1, 5:] += [2, 9, 1]
+    result = simsel.select_best(Recorded(data[:, :n_rows]), crn=True, **JOB)
+    assert (result.shortfall, result.leader) == (np.inf, 1)
+
+
 def test_a_stopped_run_names_its_leader_and_its_shortfall_falls():
     run, seen = (
         simsel.Selection(dict(zip("ABCDE", range(5), strict=True)), **JOB | {"delta": 0}),

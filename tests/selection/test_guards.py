@@ -67,6 +67,14 @@ def test_the_report_says_how_rare_an_event_could_have_been_missed(method):
     assert "An event with a chance under 9.5% in a replication could have been missed" in report
 
 
+@pytest.mark.parametrize("method", [*GUARDED, None])
+def test_for_zeros_and_ones_only_another_value_could_have_been_missed(method):
+    job = {"delta": 0.2, "maximize": True, "method": method, "rng": 1}
+    report = str(simsel.select_best(lambda p, rng: rng.random() < p, [0.3, 0.7], **job))
+    assert "An output other than 0 or 1 could have been missed" in report
+    assert "An event" not in report
+
+
 SHAPES = {
     "normal": lambda rng, shape: rng.normal(size=shape),
     "passes": lambda rng, shape: rng.random(shape) < 0.95,

@@ -222,6 +222,32 @@ def test_a_gap_at_the_quantile_is_warned_of():
     assert simsel.select_best(model, 2, **job | {"quantile": 0.87}).shortfall == 0
 
 
+@pytest.mark.parametrize(("delta", "limit"), [(0.5, 300_000), (1, 50_000)])
+def test_a_run_that_stops_between_reviews_looks_for_a_gap(delta, limit):
+    outputs = np.tile([9.0] * 9 + [10.0], (2, 30_000))
+    job = JOB | {"quantile": 0.9, "delta": delta, "max_samples": limit}
+    with pytest.warns(simsel.GuaranteeWarning, match="may be 9 or 10"):
+        result = simsel.select_best(Recorded(outputs), **job)
+    assert "the run may never end" in str(result)
+    assert "may need about" not in str(result)
+    assert result.guarantee_kind == "exact"
+
+
+@pytest.mark.parametrize("bounds", [None, (0, 100), (-1e9, 1e9)])
+@pytest.mark.parametrize(("quantile", "maximize"), [(0.9, False), (0.99, False), (0.9, True)])
+def test_needed_is_of_the_right_order_before_the_tail_is_bounded(bounds, quantile, maximize):
+    job = JOB | {"quantile": quantile, "maximize": maximize, "bounds": bounds}
+    whole = simsel.select_best(waits, SCALES, **job)
+    early = simsel.select_best(waits, SCALES, max_samples=60, **job)
+    assert 0.1 < early.needed.sum() / (whole.n_samples - 60) < 10
+
+
+def test_before_there_are_bounds_the_best_quantile_leads():
+    rows = [[0, 0, 0, 5, 5], [1, 2, 3, 4, 90], [6, 7, 8, 9, 9]]
+    result = simsel.select_best(Recorded(rows), **JOB)
+    assert (result.shortfall, result.quantiles.tolist(), result.leader) == (np.inf, [5, 4, 9], 1)
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [

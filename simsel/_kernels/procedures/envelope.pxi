@@ -389,13 +389,18 @@ cdef class Enveloping(EnvelopeGuards):
             i = self.contenders[p]
             if not self.is_marked[i] and self.uppers[i] >= self.allowed(lowest):
                 room = 0.5 * max(self.allowed(weakest) - self.centres[i], self.centres[i] - weakest)
-                needed[i], least_room = self.estimate(i, self.above[i], room), min(least_room, room)
+                needed[i], least_room = self.estimate(i, UPPER, room), min(least_room, room)
         for p in range(self.top):
             i = self.answer[p]
-            needed[i] = self.estimate(i, self.below[i], self.centres[i] - weakest + least_room)
+            needed[i] = self.estimate(i, LOWER, self.centres[i] - weakest + least_room)
             self.is_marked[i] = False
 
-    cdef int64_t estimate(self, int64_t system, double width, double room) noexcept nogil:
+    cdef int64_t estimate(self, int64_t system, int side, double room) noexcept nogil:
+        """Return about how many more outputs would bring a bound within `room` of its centre."""
+        cdef double width = self.above[system] if side == UPPER else self.below[system]
+        return self.n_to_narrow(system, width, room)
+
+    cdef int64_t n_to_narrow(self, int64_t system, double width, double room) noexcept nogil:
         cdef double n = self.counts[system] - self.n_pilot
         if not room > 0.0:
             return as_count(n)
@@ -408,7 +413,7 @@ cdef class Enveloping(EnvelopeGuards):
         if i < 0 or not (self.delta or (self.relative and self.counts[i] > 10_000)):
             return 0.0
         cdef double margin = self.delta + self.relative * fabs(self.centres[i])
-        return self.estimate(i, self.above[i], max(margin, 1e-300))
+        return self.estimate(i, UPPER, max(margin, 1e-300))
 
     def check_state(self, state):
         counts, targets, reference = state["counts"], state["targets"], state["reference"]

@@ -244,6 +244,30 @@ cdef class QuantileEnveloping(Enveloping):
         self.above[system] = max(rise, 0.25 * fall) * fabs(self.unit)
         self.below[system] = max(fall, 0.25 * rise) * fabs(self.unit)
 
+    cdef int64_t estimate(self, int64_t system, int side, double room) noexcept nogil:
+        """Go by the narrower side, since a bound in a long tail shrinks far faster than 1/√n."""
+        cdef const Masses *points = &self.points[system]
+        if self.centres[system] == -INFINITY or not points.n_sorted:
+            return 0
+        cdef double least = points.items[0].value
+        cdef double greatest = points.items[points.n_sorted - 1].value
+        cdef double low = self.lows[system], high = self.highs[system]
+        cdef double centre = self.estimates[system]
+        # A bound beyond all the outputs is only the end of their range, and says nothing of noise.
+        cdef double rise = min(high - centre, 2.0 * (greatest - centre))
+        cdef double fall = min(centre - low, 2.0 * (centre - least))
+        cdef bint is_high = (side == UPPER) == (self.unit > 0.0)
+        cdef double width = rise if is_high else fall, other = fall if is_high else rise
+        if other > 0.0:
+            width = min(width, 2.0 * other) if width > 0.0 else 0.25 * other
+        cdef int64_t n_more = self.n_to_narrow(system, width * fabs(self.unit), room)
+        if not (high > greatest if is_high else low < least):
+            return n_more
+        # There can be no first bound until it is unlikely that all outputs missed the tail.
+        cdef double n_for_a_bound = self.goals[self.levels[system], side]
+        n_for_a_bound /= -(log(self.quantile) if is_high else log1p(-self.quantile))
+        return max(n_more, as_count(min(n_for_a_bound, 4e18)) - self.counts[system], 1)
+
     def pooled_quantiles(self):
         """Return the quantile of each system's observations together, or NaN if it has none."""
         cdef double[::1] pooled = np.empty(self.n_systems)

@@ -109,11 +109,10 @@ class Envelope(Method):
     def _start(self, problem: Problem) -> "Enveloping":
         n_systems = problem.n_systems
         _checks.fits_in_memory(300 * n_systems, f"{n_systems:,} systems", "use fewer systems")
-        # Differences do not show how large the best mean is, so `relative` has no pilot.
-        has_pilot = problem.crn and problem.n_pairs and not problem.relative
+        n_pilot = pilot_size(problem)
         kernel = _core.Enveloping(
             *(n_systems, problem.delta, problem.maximize, problem.n0 or SHORT_N0),
-            n_pilot=_N_PILOT if has_pilot else 0,
+            n_pilot=n_pilot,
             bounds=problem.bounds,
             deterministic=problem.deterministic,
             top=problem.top,
@@ -121,12 +120,19 @@ class Envelope(Method):
             guards=problem.guards(),
             standard=-1 if problem.standard is None else problem.standard,
         )
-        outputs = f"outputs are {'jointly ' if has_pilot else ''}normal"
+        outputs = f"outputs are {'jointly ' if n_pilot else ''}normal"
         assumptions = ("replications are independent", outputs)
         guarantee = Guarantee("exact", _claim(problem), problem.alpha, assumptions)
         procedure = Enveloping(kernel, self, {}, guarantee, problem)
         procedure.place(np.arange(n_systems))
         return procedure
+
+
+def pilot_size(problem: Problem) -> int:
+    """Return how many replications of each system choose the reference, before the first stage."""
+    # Differences show neither a quantile, nor how large the best mean is.
+    can_use_differences = problem.quantile is None and not problem.relative
+    return _N_PILOT if problem.crn and problem.n_pairs and can_use_differences else 0
 
 
 def _claim(problem: Problem) -> str:
@@ -238,8 +244,10 @@ class Enveloping(Guarded):
         return Provisional(answer, super().stated(), self.method, shortfall)
 
     def standing(self) -> Standing:
-        answer = self.kernel.arrays["answer"]
-        return Standing(tuple(answer.tolist()) if answer[0] >= 0 else (), self.kernel.shortfall())
+        """Name the leaders once the bounds say how far behind those can be."""
+        answer, shortfall = self.kernel.arrays["answer"], self.kernel.shortfall()
+        has_leaders = answer[0] >= 0 and shortfall < np.inf
+        return Standing(tuple(answer.tolist()) if has_leaders else (), shortfall)
 
     def stated(self) -> Guarantee:
         guarantee, kernel = super().stated(), self.kernel

@@ -76,7 +76,7 @@ class OnQuantile(Enveloping):
         return replace(self.guarantee, claim=claim)
 
     def examine(self, describe: Describe) -> list[Doubt]:
-        """Look only for dependence, since the outputs may have any shape. A day shows its mean."""
+        """Look for dependence and gaps. The outputs may have any shape. A day shows its mean."""
         if not self.problem.n_pairs or (sample := self.sample(describe)) is None:
             return []
         doubts = self.doubts_about_independence(describe, of_systems=False)
@@ -86,7 +86,7 @@ class OnQuantile(Enveloping):
             finding = "each system's outputs never varied, so the model may seed itself"
             remedy = f"If they are truly constant, pass {flags(deterministic=True)}."
             doubts.append(Doubt("constant", finding, remedy))
-        return doubts + sample.repeats(self.problem.crn)
+        return doubts + sample.repeats(self.problem.crn) + self.slowed_by_gap(describe)
 
     def contradictions(self, recorded: RecordedSource, describe: Describe) -> list[Doubt]:
         """Look only for dependence, since no rare event in the unused outputs can mislead it."""
@@ -103,22 +103,30 @@ class OnQuantile(Enveloping):
         doubts = _assumptions.too_long_for(kernel.long_run(), problem.delta, problem.relative)
         return doubts + self.slowed_by_gap(describe)
 
-    def slowed_by_gap(self, describe: Describe) -> list[Doubt]:
-        """Warn of a system whose quantile may lie on either side of a gap in its outputs."""
-        arrays = self.kernel.arrays
-        is_long = (arrays["counts"] >= _LONG_ACROSS_A_GAP) & (arrays["targets"] > 0)
-        for i in np.flatnonzero(is_long).tolist():
+    def system_with_gap(self) -> int | None:
+        """Return a system that holds the run up, and whose quantile may be either side of a gap."""
+        kernel, arrays = self.kernel, self.kernel.arrays
+        is_long = arrays["counts"] >= _LONG_ACROSS_A_GAP
+        if kernel.finished or not is_long.any():
+            return None
+        for i in np.flatnonzero(is_long & (kernel.needed() > 0)).tolist():
             low, high = arrays["lows"][i], arrays["highs"][i]
-            if high - low >= self.problem.margin(low) and self.kernel.has_gap(i):
-                finding = (
-                    f"the {self.problem.quantile:g} quantile of {describe(i)} may be {low:g} or "
-                    f"{high:g}, since it has no outputs in between and the share up to {low:g} is "
-                    f"very near {self.problem.quantile:g}. If it is exactly that, the run may "
-                    "never end"
-                )
-                remedy = (
-                    f"Change {option('quantile')} a little, or raise {option('delta')}"
-                    f"{_assumptions.or_set_a_limit()}."
-                )
-                return [Doubt("gap", finding, remedy, is_advice=True)]
-        return []
+            if high - low >= self.problem.margin(low) and kernel.has_gap(i):
+                return int(i)
+        return None
+
+    def slowed_by_gap(self, describe: Describe) -> list[Doubt]:
+        """Warn that a gap at the quantile may keep the run from ending."""
+        if (i := self.system_with_gap()) is None:
+            return []
+        low, high = self.kernel.arrays["lows"][i], self.kernel.arrays["highs"][i]
+        finding = (
+            f"the {self.problem.quantile:g} quantile of {describe(i)} may be {low:g} or {high:g}, "
+            f"since it has no outputs in between and the share up to {low:g} is very near "
+            f"{self.problem.quantile:g}. If it is exactly that, the run may never end"
+        )
+        remedy = (
+            f"Change {option('quantile')} a little, or raise {option('delta')}"
+            f"{_assumptions.or_set_a_limit()}."
+        )
+        return [Doubt("gap", finding, remedy, is_advice=True)]
