@@ -153,7 +153,11 @@ class ParetoResult(Report, Generic[Name]):
         sections = super()._sections()
         if not self.done or all(goal.bounds for goal in self._goals.each):
             return sections
-        missed = rare_events(int(self.counts[self.selected_index].min()), self._alpha)
+        is_zero_one = all(
+            goal.bounds or f"measure {goal.label!r} is 0 or 1" in self.guarantee
+            for goal in self._goals.each
+        )
+        missed = rare_events(int(self.counts[self.selected_index].min()), self._alpha, is_zero_one)
         return replace(sections, assumptions=[*sections.assumptions, missed])
 
     def _columns(self) -> Mapping[str, Any]:

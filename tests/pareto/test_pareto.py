@@ -240,6 +240,15 @@ def test_zeros_and_ones_need_no_normality_until_another_value_comes():
     assert (result.selected, "other measures are normal" in result.guarantee) == ((2, 1, 0), True)
 
 
+@pytest.mark.parametrize(("noise", "missed"), [(0, "An output other than 0 or 1"), (1, "An event")])
+def test_the_report_says_what_could_have_been_missed(noise, missed):
+    def day(p, rng):
+        return rng.random() < p, (rng.random() < p) + noise * rng.normal()
+
+    job = {"delta": [0.3, 0.3], "maximize": [True, True], "rng": 1}
+    assert missed in str(simsel.select_pareto(day, [0.2, 0.8], **job))
+
+
 def test_outputs_outside_their_bounds_are_refused():
     with pytest.raises(simsel.SimulationError, match=r"outside the bounds \(0, 9\), as measure 1"):
         simsel.select_pareto(noisy, 5, bounds=[None, (0, 9)], **JOB)
