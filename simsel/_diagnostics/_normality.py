@@ -148,14 +148,18 @@ def never_varied(outputs: str, where: str) -> Doubt:
 
 
 def _without_natural_repeats(row: Floats) -> Floats:
-    """Return a system's outputs without their least, greatest and commonest value, if it repeats.
+    """Return a system's outputs without those values that a sound model can give again and again.
 
-    A sound model can give those again and again, as a shop makes one profit whenever it sells out.
+    Those are its least and its greatest, as a shop makes one profit whenever it sells out, and one
+    that is clearly its commonest. Bad seeding repeats all values about equally often.
     """
     if not len(row):
         return row
     values, counts = np.unique(row, return_counts=True)
-    natural = [values[k] for k in (0, -1, int(counts.argmax())) if counts[k] > 1]
+    natural = [values[k] for k in (0, -1) if counts[k] > 1]
+    *others, most = np.sort(counts[1:-1]).tolist() or [0]
+    if most > max(others, default=0) + 1:
+        natural.append(values[1 + counts[1:-1].argmax()])
     return row[~np.isin(row, natural)]
 
 
