@@ -199,8 +199,8 @@ def feasible(options: Namespace) -> Outcome:
     data: dict[str, Floats] = {name: values[:, columns] for name, values in found.outputs.items()}
     rules: dict[str, Any] = {
         "limits": {label: limit for label, (_, limit, _) in zip(labels, sides, strict=True)},
-        "tolerances": dict(zip(labels, tolerances, strict=True)),
-        "lower": {label: lower for label, (_, _, lower) in zip(labels, sides, strict=True)},
+        "tolerances": tolerances,
+        "lower": [lower for _, _, lower in sides],
     }
     result = simsel.find_feasible(
         RecordedFile(data, found.account), rng=0, **rules, **_keywords(options)

@@ -145,7 +145,7 @@ def _measures(options: argparse.Namespace) -> dict[str, Any]:
     return {
         "objective": column,
         "limits": dict(sides),
-        "tolerances": dict(zip(names, _tolerances(options.tolerance, names), strict=True)),
+        "tolerances": _tolerances(options.tolerance, names),
         "lower": [name for name, _ in options.at_least],
     }
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from simsel._base import _checks
 from simsel._base._checks import Floats
 from simsel._base._spelling import option
-from simsel.simulators._vectors import Vectors, labelled, warn_of_list
+from simsel.simulators._vectors import Vectors, labelled
 
 AGGREGATE = "aggregate"
 _ROUNDING = 1e-9  # in tolerances: a true mean this near the edge of a region is on it
@@ -139,8 +139,6 @@ def read_constraints(limits: Any, tolerances: Any, lower: Any, bounds: Any = Non
         )
     for k in np.flatnonzero(np.abs(values) > 1e300):
         raise ValueError(f"limits must be within ±1e300, got {values[k]:g} for {labels[k]!r}")
-    if labelled(tolerances) is None:
-        warn_of_list("tolerances", widths.tolist(), names, "limits")
     lower = _read_lower(lower, names, len(values))
     return Constraints(names, values, widths, lower, _read_bounds(bounds, names, len(values)))
 
@@ -162,8 +160,7 @@ def _checked_names(given: list[Any]) -> tuple[Any, ...]:
 def _read_bounds(
     bounds: Any, names: tuple[Any, ...] | None, count: int
 ) -> tuple[_checks.Bounds | None, ...]:
-    by_name = labelled(bounds)
-    if names and by_name is not None:
+    if names and (by_name := labelled(bounds)) is not None:
         bounds = dict.fromkeys(names) | dict(by_name)
     bounds = _in_order("bounds", bounds, names)
     if bounds is None:
@@ -176,8 +173,6 @@ def _read_bounds(
             f"limits, got {len(bounds):,} entries"
         )
     pairs = tuple(None if pair is None else _checks.bounds("bounds", pair) for pair in bounds)
-    if by_name is None:
-        warn_of_list("bounds", pairs, names, "limits")
     return pairs if any(pairs) else ()
 
 
@@ -233,7 +228,4 @@ def _read_lower(lower: Any, names: tuple[Any, ...] | None, count: int) -> NDArra
             f"constraints that are lower limits, got {_checks.brief(lower)}. For names that are "
             "integers, pass a mapping from name to True or False"
         )
-    flags = _one_each("lower", np.asarray(items), count)
-    if by_name is None:
-        warn_of_list("lower", flags.tolist(), names, "limits")
-    return flags
+    return _one_each("lower", np.asarray(items), count)

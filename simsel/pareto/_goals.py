@@ -1,20 +1,20 @@
 """What the caller wants of each measure, checked."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from simsel import _core
 from simsel._base import _checks
 from simsel._base._checks import Floats, Integers
-from simsel.simulators._vectors import Vectors, labelled, warn_of_list
+from simsel._base._errors import warn
+from simsel.simulators._vectors import Vectors, labelled
 
-_KEYWORDS = ("maximize", "delta", "bounds", "deterministic")
 _ROUNDING = 1e-9  # as a share of δ: a true difference this near δ is taken to be δ
 _NEEDED = object()  # in place of a default, for a keyword that every measure must have
-_IF_NAMED = "pass maximize or delta as a dict by those names, and neither as a list"
+_IF_NAMED = "pass maximize as a dict by those names"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Goals:
 
     each: tuple[Goal, ...]
 
+    _KEYWORDS: ClassVar = ("maximize", "delta", "bounds", "deterministic")
+
     @property
     def labels(self) -> tuple[str | int, ...]:
         return tuple(goal.label for goal in self.each)
@@ -50,7 +52,7 @@ class Goals:
 
     def settings(self) -> dict[str, Any]:
         """Return the keywords that make these goals again."""
-        given = {key: [getattr(goal, key) for goal in self.each] for key in _KEYWORDS}
+        given = {key: [getattr(goal, key) for goal in self.each] for key in self._KEYWORDS}
         return given | {"maximize": self._by_name(given["maximize"])}
 
     def _by_name(self, values: list[Any]) -> Any:
@@ -93,19 +95,14 @@ def read_goals(maximize: Any, delta: Any, bounds: Any, deterministic: Any) -> Go
             for label, is_larger_better, margin, pair, is_constant in columns
         )
     )
-    named_by = "maximize" if labelled(maximize) else "delta"
-    for keyword, given in zip(_KEYWORDS, (maximize, delta, bounds, deterministic), strict=True):
-        if labelled(given) is None:
-            warn_of_list(keyword, [getattr(goal, keyword) for goal in goals.each], labels, named_by)
+    directions = {goal.label: goal.maximize for goal in goals.each}
+    if labelled(delta) and labelled(maximize) is None and len(set(directions.values())) > 1:
+        warn(
+            "maximize is a list, so it is read in the order of delta, which may not be the "
+            f"simulator's order: maximize={directions}. Pass it as a dict to say what you mean.",
+            UserWarning,
+        )
     return goals
-
-
-def with_names(settings: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return a run's settings with dicts for the lists that stand beside a named `maximize`."""
-    if (names := labelled(settings["maximize"])) is None:
-        return settings
-    listed = [key for key in _KEYWORDS if isinstance(settings[key], list)]
-    return {**settings, **{key: dict(zip(names, settings[key], strict=True)) for key in listed}}
 
 
 def is_several(given: Any) -> bool:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from simsel._base._exports import public
 from simsel._runs._observers import Elimination
 from simsel._runs._procedure import UNFINISHED
 from simsel._runs._run import Run
-from simsel.pareto._goals import read_goals, with_names
+from simsel.pareto._goals import read_goals
 from simsel.pareto._procedure import Searching, start
 from simsel.pareto._result import DROPPED, ParetoResult, by_first_measure, statuses
 from simsel.simulators._forms import as_form, systems_of
@@ -96,11 +96,6 @@ class ParetoSelection(Run[ParetoResult[Name]]):
         draws = Draws(given, _checks.seed_of(rng), settings["crn"], goals.measures, rng is None)
         super().__init__(draws, procedure, settings | goals.settings())
 
-    @classmethod
-    def _new(cls, systems: Any, settings: Mapping[str, Any]) -> Self:
-        # The lists in the settings are known to be in the right order, so they must not warn.
-        return super()._new(systems, with_names(settings))
-
     def _result(self) -> ParetoResult[Name]:
         procedure, names = self._procedure, self._draws.systems.names
         kernel, goals = procedure.kernel, procedure.goals
@@ -180,7 +175,8 @@ def select_pareto(
         As for `select_best`.
     maximize : bool, sequence or mapping
         Whether a larger mean is better: a mapping from each measure's name, a sequence in the
-        order of a vector, or one value for all.
+        order of a vector, or one value for all. If this keyword or else `delta` is a mapping, a
+        sequence in any keyword follows that mapping's order.
     delta : float, sequence or mapping
         The smallest difference that matters (δ), in each measure's own units, and given in the
         same way. It must be above 0. At least one of `maximize` and `delta` must list the measures.
@@ -234,8 +230,8 @@ def select_pareto(
     GuaranteeWarning
         The outputs contradict an assumption, or a δ is far too small for the noise.
     UserWarning
-        A sequence stands beside a mapping. It is read in the mapping's order, which may not be the
-        simulator's.
+        `maximize` is a sequence and `delta` is a mapping. The sequence is read in the mapping's
+        order, which may not be the simulator's.
 
     See Also
     --------

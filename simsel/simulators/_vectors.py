@@ -1,6 +1,6 @@
 """Reads observations of several measures, however a simulator lays them out."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from simsel._base import _checks
 from simsel._base._checks import Floats
-from simsel._base._errors import warn
 from simsel._base._loaded import is_instance
 from simsel.simulators._source import Measures
 from simsel.simulators._systems import is_frame
@@ -32,24 +31,6 @@ def labelled(value: Any) -> Mapping[Any, Any] | None:
                 raise ValueError(f"names must differ, got {_checks.brief(list(labels))}")
             return dict(value.items())
     return None
-
-
-def warn_of_list(
-    keyword: str, values: Sequence[Any], names: Sequence[Any] | None, named_by: str
-) -> None:
-    """Say how a list was matched to the `names` in the keyword `named_by`, if its order matters.
-
-    The caller may have written it in the order in which the simulator gives its measures.
-    """
-    if not names or list(names) == list(range(len(names))):
-        return
-    if any(value != values[0] for value in values):
-        by_name = dict(zip(names, values, strict=True))
-        warn(
-            f"{keyword} is a list, so it is read in the order of {named_by}, which may not be the "
-            f"simulator's order: {keyword}={by_name}. Pass it as a dict to say what you mean.",
-            UserWarning,
-        )
 
 
 def holds_names(items: Any) -> bool:

@@ -331,8 +331,7 @@ def test_steady(run):
 
 def test_feasible(run):
     data = simsel.Recorded(dict(zip(NAMES, np.stack([COSTS, SERVED], axis=2), strict=True)))
-    limits = {"limits": {"cost": 11, "served": 0.9}, "lower": ["served"]}
-    limits["tolerances"] = {"cost": 0.5, "served": 0.01}
+    limits = {"limits": {"cost": 11, "served": 0.9}, "tolerances": [0.5, 0.01], "lower": ["served"]}
     result = simsel.find_feasible(data, **limits, crn=True, rng=0)
     assert result.feasible == ("fair",)
     for files in ("long.csv", "slow.csv fast.csv fair.csv"):

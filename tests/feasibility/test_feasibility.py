@@ -1,6 +1,5 @@
 import json
 import math
-import pickle
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
@@ -142,14 +141,9 @@ def test_lower_limits_mirror_upper_ones(lower):
     assert mirrored.means.tolist() == (upper.means * signs).tolist()
 
 
-@pytest.mark.parametrize("lower", ["cost", ["cost"], {"cost"}, {"cost": True}])
+@pytest.mark.parametrize("lower", ["cost", ["cost"], {"cost"}, {"cost": True}, [False, True]])
 def test_lower_limits_by_name(lower):
     assert find_feasible(vector, PLANS, lower=lower, **NAMED).feasible == (PLANS[2],)
-
-
-def test_a_list_of_lower_limits_is_in_the_order_of_named_limits():
-    with pytest.warns(UserWarning, match="lower={'wait': False, 'cost': True}"):
-        assert find_feasible(vector, PLANS, lower=[False, True], **NAMED).feasible == (PLANS[2],)
 
 
 @pytest.mark.parametrize("method", ["fa", "fa+"])
@@ -452,17 +446,3 @@ def test_the_report():
     none = find_feasible(mapping, PLANS[1:3], method="FA+", **NAMED)
     assert none.done
     assert str(none).startswith("No system is feasible, of 2\n")
-
-
-@pytest.mark.parametrize(
-    "listed", [{"tolerances": [1, 2]}, {"lower": [True, False]}, {"bounds": [None, (0, 9)]}]
-)
-def test_a_list_beside_named_limits_says_how_it_was_read(listed):
-    (keyword,) = listed
-    keywords = {"limits": {"c": 1, "w": 2}, "tolerances": 1} | listed
-    with pytest.warns(UserWarning, match=f"order of limits.*{keyword}={{'c': ") as caught:
-        run = simsel.Feasibility(3, **keywords)
-    assert [warning.filename for warning in caught] == [__file__]
-    # Warnings are errors here, and neither a copy nor keys that are positions should give one.
-    pickle.loads(pickle.dumps(run))
-    simsel.Feasibility(3, **keywords | {"limits": {0: 1, 1: 2}})

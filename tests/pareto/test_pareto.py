@@ -292,43 +292,19 @@ def test_bad_arguments(keywords, message):
         simsel.select_pareto(lambda i, rng: 1 / 0, 3, **JOB | keywords)
 
 
-def wait_then_cost(p, rng):
-    return {"w": rng.normal(p), "c": rng.normal(-p)}
+def named(level, rng):
+    return {"wait": rng.normal(level), "cost": rng.normal(-level)}
 
 
-@pytest.mark.parametrize(
-    ("keywords", "reading"),
-    [
-        ({"maximize": [True, False]}, "order of delta.*maximize={'c': True, 'w': False}"),
-        ({"deterministic": (True, False)}, "deterministic={'c': True, 'w': False}"),
-        ({"bounds": [None, (-9, 9)]}, "bounds={'c': None, 'w': .-9"),
-        ({"maximize": {"c": True, "w": True}, "delta": [1, 2]}, "of maximize.*{'c': 1.0, 'w': 2"),
-    ],
-)
-def test_a_list_beside_a_dict_says_how_it_was_read(keywords, reading):
-    keywords = {"maximize": True, "delta": {"c": 1, "w": 0.5}} | keywords
-    with pytest.warns(UserWarning, match=reading) as caught:
-        simsel.ParetoSelection([0, 3], **keywords)
-    assert [warning.filename for warning in caught] == [__file__]
+def test_a_list_of_directions_beside_named_deltas_shows_how_it_was_read():
+    goal = {"delta": {"cost": 1.0, "wait": 0.5}, "rng": 1}
+    with pytest.warns(UserWarning, match="maximize={'cost': True, 'wait': False}"):
+        run = simsel.ParetoSelection([0, 3], maximize=[True, False], **goal)
+    by_name = {"cost": True, "wait": False}
+    expected = simsel.select_pareto(named, [0, 3], maximize=by_name, **goal)
+    assert pickle.loads(pickle.dumps(run)).run(named) == expected
 
 
-def test_a_list_whose_order_cannot_matter_gives_no_warning():
-    keywords = {"maximize": [True, True], "delta": {"c": 1, "w": 0.5}, "bounds": (-20, 20)}
-    assert set(simsel.select_pareto(wait_then_cost, [0, 3], rng=1, **keywords).selected) == {0, 3}
-
-
-def test_the_lists_in_a_saved_run_give_no_warning(tmp_path):
-    keywords = {"maximize": {"c": False, "w": True}, "delta": {"w": 0.5, "c": 1}, "rng": 1}
-    keywords["bounds"] = {"w": (-20, 20)}
-    path, run = tmp_path / "run.simsel", simsel.ParetoSelection([0, 3], **keywords)
-    run.run(wait_then_cost, max_samples=12, checkpoint=path)
-    copies = [simsel.load(path), pickle.loads(pickle.dumps(run))]
-    resumed = simsel.select_pareto(wait_then_cost, [0, 3], checkpoint=path, **keywords)
-    assert resumed.selected == (3,)
-    for copy in copies:
-        assert decisions(copy.run(wait_then_cost)) == decisions(resumed)
-
-
-def test_named_outputs_ask_for_a_dict():
-    with pytest.raises(simsel.SimulationError, match="pass maximize or delta as a dict"):
-        simsel.select_pareto(wait_then_cost, [0, 3], maximize=[False, True], delta=0.5)
+def test_named_measures_beside_lists_alone_ask_for_a_dict():
+    with pytest.raises(simsel.SimulationError, match="pass maximize as a dict"):
+        simsel.select_pareto(named, [0, 3], maximize=[False, True], delta=0.5, rng=1)

@@ -18,11 +18,7 @@ from matplotlib.figure import Figure  # noqa: E402
 NAMES = ["$x^$", "_a", "<b>", "$a$ and $b$", "100%\\"]
 MEANS = [0.0, 0.6, 0.3, 0.1, 0.45]
 GOAL = {"delta": 0.3, "maximize": True}
-RULES = {
-    "limits": {"$w^$": 1.0, "_s": -1.0},
-    "tolerances": {"$w^$": 0.5, "_s": 0.25},
-    "lower": ["_s"],
-}
+RULES = {"limits": {"$w^$": 1.0, "_s": -1.0}, "tolerances": [0.5, 0.25], "lower": ["_s"]}
 
 
 @pytest.fixture
