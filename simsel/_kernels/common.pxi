@@ -19,6 +19,7 @@ cdef extern from "support.h" nogil:
     ctypedef int simd_int "SIMSEL_SIMD int"
     uint64_t wide_product "simsel_wide_product" (uint64_t a, uint64_t b, uint64_t *high)
     int lowest_bit "simsel_lowest_bit" (uint64_t word)
+    void prefetch "simsel_prefetch" (const void *array, Py_ssize_t i)
     double seconds "simsel_seconds" ()
 
 

@@ -38,6 +38,13 @@ static inline uint64_t simsel_wide_product(uint64_t a, uint64_t b, uint64_t *hig
 static inline int simsel_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 #endif
 
+/* This asks for item i of an array to be brought into the cache. Any i is safe. */
+#if defined(__GNUC__)
+#define simsel_prefetch(p, i) __builtin_prefetch((void *)((uintptr_t)(p) + sizeof(*(p)) * (i)))
+#else
+#define simsel_prefetch(p, i) ((void)0)
+#endif
+
 static inline double simsel_seconds(void) {
     struct timespec now;
 #if defined(CLOCK_MONOTONIC)

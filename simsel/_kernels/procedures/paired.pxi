@@ -387,7 +387,10 @@ cdef class PairedBase(ScreenBase):
         self.work += self.n_systems
         cdef const uint16_t *bounds = self.intercepts.row(system)
         self.filter.flag(system, bounds)
+        # The next scan's bounds are far away in memory, so they are fetched during this one.
+        cdef int64_t following = self.due[min(self.n_scanned + 1, self.n_due - 1)]
         for tile in range(self.intercepts.stride // TILE):
+            prefetch(self.intercepts.bounds, following * self.intercepts.stride + tile * TILE)
             word = flag_bits(self.filter.flags + tile * TILE)
             while word:
                 rival.system = tile * TILE + lowest_bit(word)

@@ -55,7 +55,7 @@ cdef simd_int form_centred_sum(
     cdef double rest = 0
     cdef Py_ssize_t i = 0
     while i + 2 * VEC_LENGTH <= n:
-        vec_prefetch(x, i + 256)
+        prefetch(x, i + 256)
         even += vec_load(x + i) * scale - origin
         odd += vec_load(x + i + VEC_LENGTH) * scale - origin
         i += 2 * VEC_LENGTH
@@ -125,7 +125,7 @@ cdef simd_int standardize_chunk(
     cdef Py_ssize_t i = 0, j = 0
     memset(padded, 0, 4 * sizeof(double))
     while i + 2 * VEC_LENGTH <= n:
-        vec_prefetch(x, ahead + i)
+        prefetch(x, ahead + i)
         vec_store(steps + i, (vec_load(x + i) * scale - origin) - mean)
         vec_store(steps + i + VEC_LENGTH, (vec_load(x + i + VEC_LENGTH) * scale - origin) - mean)
         i += 2 * VEC_LENGTH
@@ -236,7 +236,7 @@ cdef simd_int form_slide(
         vec_store(steps + i, vec_load(x + i + m) * scale - vec_load(x + i) * scale)
         i += VEC_LENGTH
     while j < i:
-        vec_prefetch(x, j + m + FORM_CHUNK)
+        prefetch(x, j + m + FORM_CHUNK)
         height += vec_trailing(steps + j)
         linear += height
         square += height * height

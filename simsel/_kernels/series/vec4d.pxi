@@ -14,7 +14,6 @@ cdef extern from * nogil:
     #define simsel_vec_sum(q) (((q)[0] + (q)[2]) + ((q)[1] + (q)[3]))
     #define simsel_vec_trailing(p) ((simsel_vec_load(p) + simsel_vec_load((p) - 1)) \\
         + (simsel_vec_load((p) - 2) + simsel_vec_load((p) - 3)))
-    #define simsel_prefetch(p, i) __builtin_prefetch((void *)((uintptr_t)(p) + 8 * (i)))
     #else
     #define SIMSEL_VEC_LENGTH 1
     typedef double simsel_vec;
@@ -24,7 +23,6 @@ cdef extern from * nogil:
     #define simsel_vec_last(q) (q)
     #define simsel_vec_sum(q) (q)
     #define simsel_vec_trailing(p) (*(p))
-    #define simsel_prefetch(p, i) ((void)0)
     #endif
     """
     enum: VEC_LENGTH "SIMSEL_VEC_LENGTH"
@@ -36,4 +34,3 @@ cdef extern from * nogil:
     double vec_sum "simsel_vec_sum" (vec4d q)
     # Each value plus the VEC_LENGTH - 1 before it: the step from four running sums to the next.
     vec4d vec_trailing "simsel_vec_trailing" (const double *values)
-    void vec_prefetch "simsel_prefetch" (const double *values, Py_ssize_t i)  # any i is safe
