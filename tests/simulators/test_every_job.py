@@ -204,6 +204,14 @@ def test_a_memory_simulates_only_the_sample_that_it_lacks():
     assert np.array_equal(memory.outputs(4.0), more)
 
 
+def test_the_first_sample_can_seed_a_memory():
+    sampled, selected = (simsel.Memory(lambda mean, rng: rng.normal(mean)) for _ in range(2))
+    simsel.select_best(selected, [4.0, 0.0], delta=2.0, maximize=True, rng=7)
+    assert np.array_equal(sampled.sample(4.0, 3, rng=7), selected.outputs(4.0)[:3])
+    assert np.array_equal(sampled.sample(0.0, 3, rng=8), selected.outputs(0.0)[:3])
+    assert sampled.seed == 7
+
+
 def visits(job, form):
     """Return the system of each replication that a job makes, in order."""
     order = []

@@ -146,7 +146,7 @@ class Memory(Form):
         """
         return self._store.copy_of((key_of(system), 0), system)
 
-    def sample(self, system: Any, n: int) -> Floats:
+    def sample(self, system: Any, n: int, *, rng: Any = None) -> Floats:
         """Return one system's first `n` outputs, and simulate only those that are lacking.
 
         Parameters
@@ -155,6 +155,8 @@ class Memory(Form):
             The system itself, and not its name in a mapping.
         n : int
             How many outputs to return.
+        rng : int or numpy.random.Generator, optional
+            The seed, if this is the Memory's first call. In a later call it has no effect.
 
         Returns
         -------
@@ -168,8 +170,8 @@ class Memory(Form):
 
         Notes
         -----
-        It uses the seed and the `crn` of the Memory's first call. If this is that call, it picks a
-        new seed, and does not use common random numbers.
+        It uses the seed and the `crn` of the Memory's first call. If this is that call, the
+        Memory does not use common random numbers.
 
         Examples
         --------
@@ -186,7 +188,7 @@ class Memory(Form):
         if terms is not None and self._store.is_used:
             draws = Draws(systems, terms.seed, terms.crn, terms.measures)
         else:
-            draws = Draws(systems, _checks.seed_of(None), False, Measures())
+            draws = Draws(systems, _checks.seed_of(rng), False, Measures())
 
         def work() -> Floats:
             with closing(self._open(draws, LARGEST_OUTPUT)) as source:
