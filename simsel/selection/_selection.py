@@ -437,7 +437,8 @@ def select_best(
         many systems raises, an output is outside `bounds`, or a worker is lost.
     timeout : float, optional
         How many seconds one replication on the `executor` may take before it counts as failed. The
-        time runs from when a worker begins the replication.
+        time runs from when a worker begins the replication. It is checked about ten times a second,
+        so a replication that overruns by less than 0.1 s may pass.
 
         A replication that hangs goes on occupying its worker, so no system is given more than half
         of the workers. If a replication finds no free worker in five minutes, or within the timeout

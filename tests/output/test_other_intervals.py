@@ -76,6 +76,8 @@ def test_a_data_frame_has_a_column_for_each_replication_as_in_warmup():
 def test_rare_events_are_not_sufficient():
     assert "skewed" in replication_mean([50] + [0] * 98 + [50]).reason
     assert "do not vary" in replication_mean([0] * 100).reason
+    assert "give 0 and 1 as the bounds" in replication_mean([0] * 100).reason
+    assert replication_mean([0] * 100, bounds=(0, 1)).sufficient
 
 
 @pytest.mark.parametrize("precision", [{"absolute": 0.3}, {"relative": 0.1}])

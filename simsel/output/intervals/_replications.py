@@ -21,7 +21,6 @@ from simsel.output._independence import (
     sensitivity_at,
 )
 from simsel.output._interval import (
-    NO_VARIATION,
     Estimate,
     Insufficiency,
     MeanInterval,
@@ -40,6 +39,10 @@ _BUDGET = 10**6
 _BUDGET_IF_CONSTANT = 1000
 _N0 = 150  # enough to see, with probability 0.95, what happens in one replication of 50
 _PER_SKEW = 25  # replications for each unit of squared skewness, before a run may stop (Cochran)
+_ALL_ALIKE = Insufficiency(
+    "the observations do not vary, so they do not show what other values are possible. If each can "
+    "only be 0 or 1, give 0 and 1 as the bounds"
+)
 
 
 def _classical(outputs: Floats, alpha: float) -> Estimate:
@@ -55,7 +58,7 @@ def _estimate(
     """Return the interval that suits the outputs, with any reason not to trust it."""
     if bounds is None and is_zero_one(outputs):
         # Zeros alone do not show that an output is a proportion.
-        unseen = None if np.ptp(outputs) else NO_VARIATION
+        unseen = None if np.ptp(outputs) else _ALL_ALIKE
         estimate = bounded_estimate(outputs, (0.0, 1.0), alpha).lacking(unseen)
     elif bounds is not None:
         estimate = bounded_estimate(outputs, bounds, alpha)

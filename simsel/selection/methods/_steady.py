@@ -149,7 +149,8 @@ class KNPlus(SteadyMethod):
     longer than the correlation lasts, and it shows no sign of a slower pattern. It stops growing at
     1,048,576 observations of each system. The result's `constants` give the `n0`, `batch_size`,
     `warmup` and `dof` (degrees of freedom) that were used. You get a `GuaranteeWarning` if the
-    first stage or its batches are too short.
+    outputs show that the first stage or its batches are too short. A first stage of a few dozen
+    observations is often too short to show that.
 
     References
     ----------
