@@ -122,7 +122,7 @@ def floats(name: str, values: Any) -> Floats:
             values = np.ma.stack(values)
         array = np.asanyarray(values)
     except ValueError as error:
-        raise ValueError(f"{name} must have rows of one length, got {brief(values)}") from error
+        raise ValueError(f"{name} must have rows of one length, got {_ragged(values)}") from error
     if array.dtype.kind == "O":
         items = [_as_float(name, item) for item in array.ravel().tolist()]
         return np.array(items, np.float64).reshape(array.shape)
@@ -131,6 +131,15 @@ def floats(name: str, values: Any) -> Floats:
     if isinstance(array, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
     return np.require(array, np.float64, ["ALIGNED", "ENSUREARRAY"])
+
+
+def _ragged(rows: Any) -> str:
+    """Describe rows that do not make an array, by their lengths if those differ."""
+    try:
+        lengths = [len(row) for row in rows]
+    except TypeError:
+        return brief(rows)
+    return f"lengths {brief(lengths)}" if len(set(lengths)) > 1 else brief(rows)
 
 
 def _as_float(name: str, item: Any) -> float:

@@ -102,10 +102,9 @@ class Interval(Report):
                 f"{flags('period')}."
             )
         if self.longest_visible and self.effective_size:
-            lines.append(
-                f"Worth about {_rounded(self.effective_size, 2)} independent observations. "
-                + self._not_ruled_out()
-            )
+            worth = _rounded(self.effective_size, 2)
+            noun = "observation" if worth == "1" else "observations"
+            lines.append(f"Worth about {worth} independent {noun}. {self._not_ruled_out()}")
         return lines
 
 

@@ -129,7 +129,7 @@ class Ending:
         if verdict := self._verdict():
             return verdict.guarantee
         if stopped_by:
-            return Guarantee("none", "the search stopped before any selection was made")
+            return Guarantee("none", "the search stopped before any selection had finished")
         return Guarantee("none", f"no {option('delta')} was given, so no selection was made")
 
     def _result(self, stopped_by: str | None) -> SearchResult:

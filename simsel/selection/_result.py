@@ -244,6 +244,8 @@ class SelectionResult(Report, Generic[Name]):
     def _lead(self) -> str:
         """Say who leads an unfinished run, and by how much that may fall short."""
         leader = listing(self._names, [self.leader_index])
+        if not self.n_samples:
+            return f"{leader} leads so far, on the first outputs, which the method has yet to use."
         if self._may_come_back:
             rivals = self.survivor_index[self.survivor_index != self.leader_index]
             names = listing(self._names, rivals)

@@ -108,7 +108,7 @@ def test_the_best_feasible_system(tmp_path):
     job |= {"bounds": {"gain": (-9, 9), "fails": (0, 1)}, "checkpoint": tmp_path / "run"}
     result = simsel.select_best_feasible(day, systems, **job)
     assert (result.best, result.selection) == (systems[1], simsel.Race())
-    assert "every output lies from -9 to 9" in result.guarantee
+    assert "the objective always lies from -9 to 9" in result.guarantee
     assert simsel.load(tmp_path / "run").result() == result
     with pytest.raises(simsel.SimulationError, match=r"outside the bounds .* measure 'gain'"):
         simsel.select_best_feasible(

@@ -335,7 +335,7 @@ def test_result_travels_and_its_method_repeats_it(rule):
         (lambda: warmup([]), ValueError, "at least 1 observation,"),
         (lambda: warmup(3.0), ValueError, "x must be one series"),
         (lambda: warmup(X[:, None]), ValueError, "flatten it"),
-        (lambda: warmup([X, X[1:]]), ValueError, "rows of one length"),
+        (lambda: warmup([X, X[1:]]), ValueError, "rows of one length, got lengths"),
         (lambda: warmup(["a"] * 50), TypeError, "real numbers"),
         (lambda: warmup(X, Welch(1000)), ValueError, "four times window=1,000"),
         (lambda: MSER(0), ValueError, "batch_size must be"),

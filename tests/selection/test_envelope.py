@@ -117,6 +117,13 @@ def test_before_there_are_bounds_the_best_mean_leads(n_rows):
     assert (result.shortfall, result.leader) == (np.inf, 1)
 
 
+def test_very_many_systems_take_turns_in_the_first_stage_under_a_block_of_one():
+    model = models.Normal(8.0 * (np.arange(5000) == 4999))
+    job = {"delta": 1, "maximize": True, "method": "envelope", "rng": 1}
+    result = simsel.select_best(model, block=1, max_samples=15_000, **job)
+    assert (set(result.counts), result.leader) == ({3}, 4999)
+
+
 def test_a_stopped_run_names_its_leader_and_its_shortfall_falls():
     run, seen = (
         simsel.Selection(dict(zip("ABCDE", range(5), strict=True)), **JOB | {"delta": 0}),

@@ -201,3 +201,16 @@ def test_many_systems_in_several_batches():
     result = run.run(models.Normal(means))
     assert result.best == len(means) - 1
     assert result.counts.min() == 20
+
+
+def test_a_leader_from_a_first_request_that_is_not_complete_says_so():
+    def fails_late(mean, rng):
+        if next(calls) == 10:
+            raise ZeroDivisionError
+        return rng.normal(mean)
+
+    calls = iter(range(11))
+    with pytest.raises(simsel.SimulationError) as caught:
+        simsel.select_best(fails_late, [0, 9], delta=1, maximize=True, rng=1)
+    report = " ".join(str(caught.value.run.result()).split())
+    assert "9 leads so far, on the first outputs, which the method has yet to use." in report

@@ -142,7 +142,7 @@ cdef class Enveloping(EnvelopeGuards):
         cdef int64_t i, count, furthest = INT64_MAX, reserved = 0
         cdef int64_t room = min(batch.room(), USUAL_BATCH // self.width)
         cdef Py_ssize_t p
-        if batch.cheap_stages and self.reference < 0:
+        if batch.cheap_stages and not block and self.reference < 0:
             room = min(room, CACHED_BATCH)
         if self.reference >= 0:
             if not self.make_room(self.targets[self.reference]):

@@ -94,8 +94,8 @@ def select_within_budget(
     executor : concurrent.futures.Executor or distributed.Client, optional
         As for `select_best`. While a slow replication holds up the run, idle workers make
         replications that it may ask for later. Those that it never asks for count in `n_drawn`,
-        which can then exceed the `budget` by up to 30%. To forbid that, make a `BudgetedSelection`
-        and pass the budget to its `run` as `max_samples`.
+        which can then exceed the `budget` by up to 30%, or by more if systems are dropped. To
+        forbid that, make a `BudgetedSelection` and pass the budget to its `run` as `max_samples`.
     progress : bool, default False
         As for `select_best`.
     checkpoint : str or path-like, optional
