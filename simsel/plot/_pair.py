@@ -164,17 +164,16 @@ def _without_region(
     """Draw the sum alone: these methods measure a system against all others, and not in pairs."""
     n, ax = min(map(len, rows)), _canvas.axes(ax)
     path, at = np.append(0, np.cumsum(rows[0][:n] - rows[1][:n])), _canvas.thinned(n + 1, 4000)
-    left = [
-        name
-        for name, i in zip(names, index, strict=True)
-        if result.counts[i] == n and i not in result.survivor_index
-    ]
+    # A loser may have more outputs than the winner, and so leave after the path ends.
+    out = [k for k, i in enumerate(index) if i not in result.survivor_index]
+    stage = min((int(result.counts[index[k]]) for k in out), default=n)
+    left = [names[k] for k in out if result.counts[index[k]] == stage]
     ax.axhline(0, color=_canvas.GREY, linewidth=0.6)
     ax.plot(at, path[at], color="black", linewidth=1)
-    ax.plot(n, path[-1], "X" if left else "o", color="black")
+    ax.plot(n, path[-1], "X" if left and stage == n else "o", color="black")
     _canvas.count_scale(ax, "x", 1, 1)
     title = f"{' and '.join(left)} left the race" if left else "Both are still in the race"
-    _describe(ax, f"{title} at stage {n:,}", names)
+    _describe(ax, f"{title} at stage {stage:,}", names)
     if entries := _winner_entries(ax, result, index, names):
         _canvas.legend(ax, entries)
     return ax
