@@ -344,11 +344,8 @@ def test_a_missing_matplotlib_names_the_extra():
 
 
 def test_a_loser_with_more_outputs_than_the_winner_has_still_left_the_race():
-    model, n_seen = simsel.models.Normal(0.3 * np.arange(8)), 0
-    for seed in range(6):
-        result = simsel.select_best(model, delta=0.3, maximize=True, method="envelope", rng=seed)
-        for loser in np.flatnonzero(result.counts > result.counts[result.best]):
-            ax = plot.pair(result, model, index=(result.best, loser), ax=Figure().subplots())
-            assert ax.get_title() == f"system {loser} left the race at stage {result.counts[loser]}"
-            n_seen += 1
-    assert n_seen
+    model = simsel.models.Normal([0.0, 1.0], [3.0, 0.1])  # The loser is the noisy one.
+    result = simsel.select_best(model, delta=0.3, maximize=True, method="envelope", rng=1)
+    assert result.counts[0] > result.counts[1]
+    title = plot.pair(result, model, ax=Figure().subplots()).get_title()
+    assert title == f"system 0 left the race at stage {result.counts[0]:,}"
