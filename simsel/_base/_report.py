@@ -106,8 +106,9 @@ class Report:
     """
 
     def __post_init__(self) -> None:
-        for name, value in self.__dict__.items():
-            if type(value) is np.ndarray and name != "best":  # which is the caller's own
+        callers_own, array = self.__dict__.get("best"), np.ndarray
+        for value in self.__dict__.values():
+            if type(value) is array and value is not callers_own:
                 value.setflags(write=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -32,6 +33,8 @@ from simsel.simulators._systems import Systems
 from simsel.simulators._types import AnySimulator, AnySystems, Executor, Name, System
 
 _ONE_NUMBER = Measures()
+# A search makes many small selections that are alike, and a `Problem` never changes.
+_shared_problem = functools.lru_cache(maxsize=256)(Problem)
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ class Selection(Selecting[Name]):
         if standard is not None and top > 1:
             raise ValueError(f"standard keeps or replaces one system, so top must be 1, got {top}")
         position = None if standard is None else _position("standard", standard, given)
-        self._problem = problem = Problem(
+        self._problem = problem = _shared_problem(
             len(given), **settings, standard=position, guarded=self._is_guarded
         )
         if relative is not None:

@@ -153,7 +153,7 @@ class KN(Method):
         return kind(kernel, method, {"eta": eta}, guarantee, problem)
 
 
-# A search makes many small selections that are alike, so these two remember their answers.
+# These two remember their answers, since many selections in a row are often alike.
 _resolved = functools.lru_cache(maxsize=64)(KN)
 
 
