@@ -8,7 +8,11 @@
 /* A function with this mark is compiled for each instruction set, and the loader picks a copy.
    `flatten` puts its helpers into each copy: left outside, they would use the oldest set. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__)
+#if __GNUC__ >= 12 /* It can name the level that also has AVX-512 for bytes and 16-bit numbers. */
+#define SIMSEL_SIMD __attribute__((flatten, target_clones("arch=x86-64-v4", "avx2", "default")))
+#else
 #define SIMSEL_SIMD __attribute__((flatten, target_clones("avx512f", "avx2", "default")))
+#endif
 #else
 #define SIMSEL_SIMD
 #endif
