@@ -90,6 +90,14 @@ def test_pruning_changes_no_decision(seed, n_systems, kind, c, share, block, alp
         assert_matches(select(data, FSk(c, preselect), top=m, block=block, **job), twin)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("n_systems", [1025, 2100])
+def test_more_systems_than_a_scan_takes_at_once(n_systems):
+    data = recorded(n_systems, n_systems, 600, spread=0)
+    job = {"delta": 1.0, "n0": 15}
+    assert_matches(select(data, KN("paired"), **job), twins.kn(data, variance="paired", **job))
+
+
 def test_more_rivals_than_a_list_holds():
     data = recorded(1, 600, 400, spread=0, sds=(1, 1))
     job = {"delta": 2.0, "n0": 8, "alpha": 0.3}

@@ -4,9 +4,13 @@
 # the exact value, so no decision depends on single precision or on the instruction set.
 
 cdef enum:
-    TILE = 32  # systems handled together; rows are padded to a multiple of it
+    # So many systems are handled together, and rows are padded to a multiple of it. It may not
+    # exceed 32, because `flag_rivals` returns a bit for each.
+    TILE = 32
     # Rows of bounds that are worked out together, since reading the points is most of their cost.
-    ROWS_AT_ONCE = 4
+    # Their products with one tile just fit in the registers of AVX2.
+    ROWS_AT_ONCE = 3
+    LARGEST_BOUND = 0x5D5E  # just under 1e18, as the upper half of a float
     BEYOND_REACH = 0x7F80  # infinity, as the upper half of a float
 
 cdef float COORDINATE_CAP = 1e9  # capping shrinks distances, and keeps their squares finite
@@ -21,10 +25,10 @@ cdef inline float widen(uint16_t bound) noexcept nogil:
 
 cdef inline uint16_t narrow(float value) noexcept nogil:
     """Round down to 16 bits, within the range whose squares are finite."""
-    cdef uint32_t bits
-    value = min(value, <float> 1e18) if value > 0 else 0
+    cdef int32_t bits
+    value = value if value > 0 else 0
     memcpy(&bits, &value, 4)
-    return bits >> 16
+    return min(bits >> 16, LARGEST_BOUND)
 
 
 cdef simd_int bound_distances(
@@ -53,8 +57,8 @@ cdef simd_int bound_distances(
         tile = tiles + first * dimension
         for r in range(ROWS_AT_ONCE):
             for k in range(TILE):
-                products[r][k] = 0
-        for j in range(dimension):
+                products[r][k] = tile[k] * own[r][0]
+        for j in range(1, dimension):
             for r in range(ROWS_AT_ONCE):
                 for k in range(TILE):
                     products[r][k] += tile[j * TILE + k] * own[r][j * TILE]

@@ -17,6 +17,8 @@ cdef enum:
     # This stands in for a list's length when a system has too many rivals to list. The system is
     # then scanned at every stage.
     TOO_MANY = -1
+    # A scan takes this many tiles at a time, which is one for each bit of a word of flags.
+    TILES_AT_ONCE = 32
 
 
 cdef struct Rival:
@@ -42,28 +44,48 @@ cdef simd_int flag_rivals(
     const uint16_t *bounds,
     const float *highs,
     const float *lows,
-    Py_ssize_t n,
+    Py_ssize_t n_tiles,
     float high,
     float low,
     float shrinkage,
     float shape,
-    uint8_t *flags,
+    uint32_t *flags,
 ) noexcept nogil:
-    """Flag the systems whose largest possible lead, either way, may reach the boundary."""
+    """Flag the systems whose largest possible lead, either way, may reach the boundary.
+
+    Bit t of `flags[k]` is for system k of tile t. In that order, SIMD code needs to move no flag
+    from one lane to another. Bit k of the result says whether `flags[k]` has any bit set.
+    """
     cdef float lead, intercept, offset = shape * shrinkage
-    cdef Py_ssize_t k
+    cdef uint32_t[TILE] words
+    cdef uint32_t bit = 1, nonzero = 0
+    cdef bint may_reach
+    cdef Py_ssize_t t, k
+    for k in range(TILE):
+        words[k] = 0
     if shape < 0:  # a triangle needs no squares
-        for k in range(n):
-            flags[k] = max(highs[k] - low, high - lows[k]) >= widen(bounds[k]) - shrinkage
-        return 0
-    for k in range(n):
-        lead = max(highs[k] - low, high - lows[k])
-        intercept = widen(bounds[k])
-        flags[k] = (lead >= 0) & (
-            (intercept <= shrinkage)
-            | (lead * lead >= (intercept - shrinkage) * (intercept + offset))
-        )
-    return 0
+        for t in range(n_tiles):
+            prefetch(bounds, TILES_AT_ONCE * TILE)
+            for k in range(TILE):
+                lead = max(highs[k] - low, high - lows[k])
+                words[k] |= bit if lead >= widen(bounds[k]) - shrinkage else 0
+            bounds, highs, lows, bit = bounds + TILE, highs + TILE, lows + TILE, bit << 1
+    else:
+        for t in range(n_tiles):
+            prefetch(bounds, TILES_AT_ONCE * TILE)
+            for k in range(TILE):
+                lead = max(highs[k] - low, high - lows[k])
+                intercept = widen(bounds[k])
+                may_reach = (lead >= 0) & (
+                    (intercept <= shrinkage)
+                    | (lead * lead >= (intercept - shrinkage) * (intercept + offset))
+                )
+                words[k] |= bit if may_reach else 0
+            bounds, highs, lows, bit = bounds + TILE, highs + TILE, lows + TILE, bit << 1
+    for k in range(TILE):
+        flags[k] = words[k]
+        nonzero |= <uint32_t> (words[k] != 0) << <uint32_t> k
+    return <int32_t> nonzero
 
 
 cdef inline bint may_leave(Shape shape, double lead, double bound, double shrinkage) noexcept nogil:
@@ -71,25 +93,6 @@ cdef inline bint may_leave(Shape shape, double lead, double bound, double shrink
     if shape == TRIANGLE:
         return fabs(lead) >= bound - shrinkage
     return (bound <= shrinkage) | (lead * lead >= (bound - shrinkage) * (bound + shape * shrinkage))
-
-
-cdef inline uint64_t flag_word(const uint8_t *flags) noexcept nogil:
-    """Return eight flags, the first in the lowest byte. Compilers make it one load."""
-    return (
-        <uint64_t> flags[0] | <uint64_t> flags[1] << 8 | <uint64_t> flags[2] << 16
-        | <uint64_t> flags[3] << 24 | <uint64_t> flags[4] << 32 | <uint64_t> flags[5] << 40
-        | <uint64_t> flags[6] << 48 | <uint64_t> flags[7] << 56
-    )
-
-
-cdef inline uint64_t flag_bits(const uint8_t *flags) noexcept nogil:
-    """Return `TILE` flags as bits, the first in the lowest."""
-    cdef uint64_t bits = 0
-    cdef Py_ssize_t k
-    for k in range(TILE // 8):
-        # The product gathers the lowest bit of each of the eight bytes in its highest byte.
-        bits |= flag_word(flags + 8 * k) * 0x0102040810204080ULL >> 56 << 8 * k
-    return bits
 
 
 @cython.final
@@ -102,7 +105,6 @@ cdef class PairFilter(Store):
     cdef ClosePair *close  # the pairs that may leave their regions in this span
     cdef float *highs  # the top of each system's band, or -inf if it has none
     cdef float *lows  # the bottom of each system's band, or +inf if it has none
-    cdef uint8_t *flags  # what the latest scan found, for each system
     cdef int64_t span_end  # the last stage of the span
     cdef double end_shrinkage  # the shrinkage at the last stage of the span
 
@@ -115,7 +117,6 @@ cdef class PairFilter(Store):
         self.close = <ClosePair *> self.cache(self.n_systems * self.list_length, sizeof(ClosePair))
         self.highs = <float *> self.cache(self.stride, sizeof(float))
         self.lows = <float *> self.cache(self.stride, sizeof(float))
-        self.flags = <uint8_t *> self.cache(self.stride, 1)
         return 0
 
     cdef inline void describe(self, int64_t system, double noise, double weight) noexcept nogil:
@@ -153,20 +154,24 @@ cdef class PairFilter(Store):
         self.lows[system] = min(least - reach, 1e30) if least - reach > -1e30 else -INFINITY
         return True
 
-    cdef inline void flag(self, int64_t system, const uint16_t *bounds) noexcept nogil:
-        """Set `flags` for the rivals that a system's band leaves in doubt."""
-        flag_rivals(
-            bounds,
-            self.highs,
-            self.lows,
-            self.stride,
+    cdef inline uint32_t flag(
+        self, int64_t system, const uint16_t *bounds, Py_ssize_t first, uint32_t *flags
+    ) noexcept nogil:
+        """Flag the rivals that a system's band leaves in doubt, as `flag_rivals` does.
+
+        It looks at up to `TILES_AT_ONCE` tiles, starting with the rival at position `first`.
+        """
+        return flag_rivals(
+            bounds + first,
+            self.highs + first,
+            self.lows + first,
+            min((self.stride - first) // TILE, TILES_AT_ONCE),
             self.highs[system],
             self.lows[system],
             <float> (shrinkage_at(&self.boundary, self.bands[system].deadline) * (1.0 + 1e-6)),
             <int> self.boundary.shape,
-            self.flags,
+            flags,
         )
-        self.flags[system] = 0
 
     cdef inline void close_list(self, int64_t system, Py_ssize_t n, int64_t stage) noexcept nogil:
         """Take note that a scan found `n` rivals, and size the system's next band."""

@@ -378,30 +378,30 @@ cdef class PairedBase(ScreenBase):
     @cython.final
     cdef void scan(self, int64_t system) noexcept nogil:
         """Look at all of a system's pairs that its band leaves in doubt, and list the open ones."""
-        cdef Py_ssize_t tile, n = 0, most = self.filter.list_length
+        cdef Py_ssize_t k, first = 0, n = 0, most = self.filter.list_length
         cdef Rival *rivals = self.filter.rivals + system * most
         cdef Rival rival
-        cdef uint64_t word
+        cdef uint32_t[TILE] flags
+        cdef uint32_t nonzero
         if not self.intercepts.has_row[system]:
             self.make_next_rows()
         self.work += self.n_systems
         cdef const uint16_t *bounds = self.intercepts.row(system)
-        self.filter.flag(system, bounds)
-        # The next scan's bounds are far away in memory, so they are fetched during this one.
-        cdef int64_t following = self.due[min(self.n_scanned + 1, self.n_due - 1)]
-        for tile in range(self.intercepts.stride // TILE):
-            prefetch(self.intercepts.bounds, following * self.intercepts.stride + tile * TILE)
-            word = flag_bits(self.filter.flags + tile * TILE)
-            while word:
-                rival.system = tile * TILE + lowest_bit(word)
-                word &= word - 1
-                if rival.system >= self.n_systems:
-                    break
+        while first < self.n_systems:
+            nonzero = self.filter.flag(system, bounds, first, flags)
+            while nonzero:
+                k = lowest_bit(nonzero)
+                rival.system = first + lowest_bit(flags[k]) * TILE + k
+                flags[k] &= flags[k] - 1
+                nonzero &= nonzero - (flags[k] == 0)  # This clears bit k if its word is now empty.
+                if rival.system == system or rival.system >= self.n_systems:
+                    continue
                 rival.intercept = widen(bounds[rival.system])
                 if self.stays_open(system, &rival) and self.status[rival.system] == CONTENDING:
                     if n < most:
                         rivals[n] = rival
                     n += 1
+            first += TILES_AT_ONCE * TILE
         self.filter.close_list(system, n, self.stage)
         self.filter.add_close_pairs(system)
 
