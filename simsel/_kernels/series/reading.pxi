@@ -1,18 +1,8 @@
 # Reading a user's series in place, as batch means in standard units.
 
-cdef extern from * nogil:
-    """
-    #if defined(__GNUC__)
-    #define simsel_read_ahead(address) __builtin_prefetch((void *)((uintptr_t)(address) + 2048))
-    #else
-    #define simsel_read_ahead(address) ((void)0)
-    #endif
-    """
-    # Asks for the memory a little past an address. It is harmless beyond an array's end.
-    void read_ahead "simsel_read_ahead" (const double *address)
-
 cdef enum:
     SERIES_CHUNK = 256  # batch means handled at a time, so that they stay in the nearest cache
+    READ_AHEAD = 256  # memory is asked for this many values before they are read
 
 
 cdef struct Batches:
@@ -82,12 +72,12 @@ cdef simd_int read_batches(
         means_of_size(values, stride, size, count, scale, shift, out)
     elif size == 1:
         for line in range(count // 8):
-            read_ahead(values + 8 * line)
+            prefetch(values, READ_AHEAD + 8 * line)
         means_of_size(values, 1, 1, count, scale, shift, out)
     elif size == 5:
         for j in range(count // 8):
             for line in range(5):
-                read_ahead(values + 40 * j + 8 * line)
+                prefetch(values, READ_AHEAD + 40 * j + 8 * line)
             means_of_size(values + 40 * j, 1, 1, 40, scale, shift, standard)
             means_of_size(standard, 1, 5, 8, 1, 0, out + 8 * j)
         j = count - count % 8
