@@ -63,16 +63,13 @@ cdef simd_int flag_rivals(
     cdef Py_ssize_t t, k
     for k in range(TILE):
         words[k] = 0
-    if shape < 0:  # a triangle needs no squares
-        for t in range(n_tiles):
-            prefetch(bounds, TILES_AT_ONCE * TILE)
+    for t in range(n_tiles):
+        prefetch(bounds, TILES_AT_ONCE * TILE)
+        if shape < 0:  # a triangle needs no squares
             for k in range(TILE):
                 lead = max(highs[k] - low, high - lows[k])
                 words[k] |= bit if lead >= widen(bounds[k]) - shrinkage else 0
-            bounds, highs, lows, bit = bounds + TILE, highs + TILE, lows + TILE, bit << 1
-    else:
-        for t in range(n_tiles):
-            prefetch(bounds, TILES_AT_ONCE * TILE)
+        else:
             for k in range(TILE):
                 lead = max(highs[k] - low, high - lows[k])
                 intercept = widen(bounds[k])
@@ -81,7 +78,7 @@ cdef simd_int flag_rivals(
                     | (lead * lead >= (intercept - shrinkage) * (intercept + offset))
                 )
                 words[k] |= bit if may_reach else 0
-            bounds, highs, lows, bit = bounds + TILE, highs + TILE, lows + TILE, bit << 1
+        bounds, highs, lows, bit = bounds + TILE, highs + TILE, lows + TILE, bit << 1
     for k in range(TILE):
         flags[k] = words[k]
         nonzero |= <uint32_t> (words[k] != 0) << <uint32_t> k
