@@ -1,4 +1,5 @@
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -398,9 +399,9 @@ class Shape(IntEnum):
     PARABOLA = 0
     FIXED_PARABOLA = 1
 
-def correlation_across(outputs: Floats) -> tuple[int, float]: ...
+def correlation_across(values: Floats) -> tuple[float, float]: ...
 def correlation_along(
-    outputs: Floats, dependent: bool
+    values: Floats, dependent: bool
 ) -> tuple[int, float, float, float, float]: ...
 
 class PairedBase(ScreenBase):
@@ -443,6 +444,11 @@ class Departure(IntEnum):
     SKEWED_ROW = 3
     HEAVY_TAILS = 4
     OUTLIER = 5
+
+class RunLock:
+    def __enter__(self) -> None: ...
+    def __exit__(self, *error: object) -> None: ...
+    def changing(self, simulates: bool = False) -> AbstractContextManager[None, None]: ...
 
 class Examiner:
     merit_elsewhere: float

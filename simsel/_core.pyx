@@ -18,6 +18,7 @@ include "_kernels/engine/measures.pxi"
 include "_kernels/engine/engine.pxi"
 include "_kernels/engine/filler.pxi"
 include "_kernels/engine/sources.pxi"
+include "_kernels/engine/lock.pxi"
 
 include "_kernels/models/independent.pxi"
 include "_kernels/models/resampled.pxi"

@@ -105,6 +105,18 @@ class Report:
     stay out of `to_dict`.
     """
 
+    @classmethod
+    def _of(cls, fields: dict[str, Any]) -> Self:
+        """Return ``cls(**fields)``. It takes over the dict, which must have every field.
+
+        The constructor of a frozen dataclass sets each field by a call of its own, which is slow
+        for a result that has dozens.
+        """
+        report = object.__new__(cls)
+        object.__setattr__(report, "__dict__", fields)
+        report.__post_init__()
+        return report
+
     def __post_init__(self) -> None:
         callers_own, array = self.__dict__.get("best"), np.ndarray
         for value in self.__dict__.values():

@@ -100,8 +100,7 @@ def examine(outputs: Floats, crn: bool, sensitivity: Sensitivity = DURING_A_RUN)
     n = outputs.shape[1]
     if n < 4:
         return Correlations(0.0, None)
-    n_rows, across = _core.correlation_across(outputs)
-    shared = _across_score(across, n_rows, n) if n_rows > 1 else 0.0
+    across, shared = _core.correlation_across(outputs)
     # Even a hint of shared noise makes the rows count for less than their number.
     along = find_dependence(outputs, sensitivity, crn or shared > _HINT_SCORE)
     return Correlations(across if n >= 8 and shared > _ACROSS_SCORE else 0.0, along)
@@ -199,10 +198,3 @@ def has_unused(recorded: RecordedSource, kernel: _core.Kernel) -> bool:
     """Return whether recorded data hold all the outputs that a run used, and more."""
     spare = recorded.available - kernel.arrays["counts"]
     return bool(spare.min() >= 0 and spare.any() and kernel.arrays["counts"].all())
-
-
-def _across_score(correlation: float, n_rows: int, n: int) -> float:
-    """Score the F ratio for an effect of the replication, by the cube-root approximation."""
-    ratio = (1 + (n_rows - 1) * correlation) / max(1 - correlation, 1e-12)
-    root, above, below = math.cbrt(ratio), 2 / (9 * (n - 2)), 2 / (9 * (n - 2) * (n_rows - 1))
-    return ((1 - below) * root - (1 - above)) / math.sqrt(above + below * root**2)

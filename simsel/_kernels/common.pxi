@@ -2,6 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, M_PI, M_SQRT1_2, NAN, cbrt, ceil, cos, erfc, exp, expm1, fabs, frexp, ldexp, log,
@@ -26,6 +27,19 @@ cdef extern from "support.h" nogil:
 cdef inline cnp.ndarray new_array(cnp.npy_intp size, int dtype):
     """Return an array of zeros. This is several times faster than numpy.zeros and a memoryview."""
     return cnp.PyArray_ZEROS(1, &size, dtype, 0)
+
+
+cdef inline cnp.ndarray contiguous(values, int dtype, int n_axes):
+    """Return an array in C order, without a copy if it is one already.
+
+    In a short call, reading it through a pointer is much quicker than making a memoryview.
+    """
+    return cnp.PyArray_FROMANY(values, dtype, n_axes, n_axes, cnp.NPY_ARRAY_IN_ARRAY)
+
+
+cdef inline const double *row_of(cnp.ndarray rows, Py_ssize_t i) noexcept nogil:
+    """Return one row of a `contiguous` array of doubles that has two axes."""
+    return <const double *> cnp.PyArray_DATA(rows) + i * cnp.PyArray_DIM(rows, 1)
 
 
 cdef inline double centre(const double *values, Py_ssize_t n, double *out) noexcept nogil:
@@ -53,7 +67,7 @@ cdef class Store:
     """
 
     cdef readonly dict arrays  # the state's arrays, by name
-    cdef list caches  # arrays that are not state
+    cdef list caches  # the objects that own the memory which is not state
 
     scalars = ()
     # State that older files lack is listed here. A scalar maps to the value that it takes when such
@@ -73,6 +87,11 @@ cdef class Store:
     cdef void *cache(self, cnp.npy_intp size, size_t item_bytes) except NULL:
         """Return uninitialised memory that lives as long as this object."""
         cdef cnp.npy_intp n_bytes = size * item_bytes
+        # A bytes object is the quicker to make, but NumPy gives a large array huge pages.
+        if n_bytes < 1 << 16:
+            memory = PyBytes_FromStringAndSize(NULL, n_bytes)
+            self.caches.append(memory)
+            return PyBytes_AS_STRING(memory)
         cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &n_bytes, cnp.NPY_UINT8, 0)
         self.caches.append(array)
         return cnp.PyArray_DATA(array)

@@ -54,7 +54,8 @@ class Doubts:
         """Look at the outputs again, if more have been used."""
         now = procedure.kernel.n_samples(), procedure.kernel.finished
         if now != self.latest_at:
-            self.latest = {d.code: d for d in reversed(procedure.examine(self.describe))}
+            found = procedure.examine(self.describe)
+            self.latest = {d.code: d for d in reversed(found)} if found else {}
             self.latest_at = now
 
     def all(self) -> list[Doubt]:
@@ -74,7 +75,9 @@ class Doubts:
                 warn(str(doubt))
 
     def cast_on(self, guarantee: Guarantee) -> Guarantee:
-        doubts = [doubt for doubt in self.all() if not doubt.is_advice]
+        if not (found := self.all()):
+            return guarantee
+        doubts = [doubt for doubt in found if not doubt.is_advice]
         return replace(guarantee, doubts=tuple(doubts)) if doubts else guarantee
 
     def state(self) -> dict[str, Any]:

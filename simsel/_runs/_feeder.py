@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import cast
@@ -19,7 +18,9 @@ from simsel._runs._state import RunState
 from simsel.simulators._recorded import RecordedSource
 from simsel.simulators._source import Form, Source
 
-_WANTS_OUTPUTS = int(Signal.WANTS_OUTPUTS)  # To look up an enum's member at each stage is slow.
+# These signals come in every run, and to look up an enum's member is slow.
+_WANTS_OUTPUTS, _FULL_BATCH = int(Signal.WANTS_OUTPUTS), int(Signal.FULL_BATCH)
+_WANTS_REVIEW, _FINISHED = int(Signal.WANTS_REVIEW), int(Signal.FINISHED)
 
 
 class Ending(Enum):
@@ -42,11 +43,16 @@ class Feeder:
 
     def feed(self, observers: list[Observer], tracker: EliminationTracker | None) -> Ending:
         """Open the simulator, feed the run, and close the simulator however that ends."""
+        source = None
         try:
-            with closing(self.open()) as source:
-                return self.feed_from(source, observers, tracker)
+            source = self.open()
+            return self.feed_from(source, observers, tracker)
         finally:
-            self.count_unused()
+            try:
+                if source is not None:
+                    source.close()
+            finally:
+                self.count_unused()
 
     def feed_from(
         self, source: Source, observers: list[Observer], tracker: EliminationTracker | None
@@ -77,15 +83,14 @@ class Feeder:
         is_free = not options.block and options.max_samples is None and options.deadline is None
         may_draw_ahead = is_free and self.on_workers is not self.form and run.draws.in_turn
         run.draws.outlook = run.procedure.outlook() if may_draw_ahead else None
-
-        def open_simulator() -> Source:
-            return self.on_workers._open(run.draws, run.engine.batch.limit)
-
         if run.remaining is None:
-            return open_simulator()
+            return self.open_simulator()
         # The outputs of a call for many systems would change if one were left out of it.
         goes_on = self.options.drops and self.form._call != "systems" and not run.lacks_measures
-        return RemainingSource(run.remaining, open_simulator, run.engine.batch, goes_on)
+        return RemainingSource(run.remaining, self.open_simulator, run.engine.batch, goes_on)
+
+    def open_simulator(self) -> Source:
+        return self.on_workers._open(self.run.draws, self.run.engine.batch.limit)
 
     def count_unused(self) -> None:
         """Count the replications that idle workers made ahead and that the run never asked for."""
@@ -104,7 +109,7 @@ class Feeder:
 
     def feed_until_deadline(self, source: Source, observers: list[Observer]) -> Ending:
         engine, options, deadline = self.run.engine, self.options, self.options.deadline
-        departures = any(observer.wants_departures for observer in observers)
+        departures = bool(observers) and any(observer.wants_departures for observer in observers)
         block = options.block or source.block
         engine.withdraw()
         engine.configure(source.sampler, block, options.max_samples, source.available, departures)
@@ -134,11 +139,13 @@ class Feeder:
                 fill(batch, timeout)
                 if observers and engine.wants_full_batch and batch.n_missing:
                     self.keep_first_outputs()  # A checkpoint may be saved before the rest arrive.
-            elif signal == Signal.FULL_BATCH:
+            elif signal == _FULL_BATCH:
                 self.keep_first_outputs()
-            elif signal == Signal.WANTS_REVIEW:
+            elif signal == _WANTS_REVIEW:
                 if self.review_begins_phase():
                     return Ending.NEW_PHASE
+            elif signal == _FINISHED:
+                return Ending.DECISION
             elif signal == Signal.SAMPLER_FAILED:
                 source.sampler_stopped(batch)
                 return Ending.LIMIT
@@ -146,8 +153,6 @@ class Feeder:
                 if batch.blocked >= 0:
                     self.report_exhausted(source)
                 return Ending.LIMIT
-            elif signal == Signal.FINISHED:
-                return Ending.DECISION
             for observer in observers:
                 observer.update()
             if observers and any(observer.stops for observer in observers):

@@ -19,14 +19,15 @@ class Job:
     `__dict__` has only those that a user added.
     """
 
-    __slots__ = ("_is_for_one_call", "_is_unguarded", "_state")
+    __slots__ = ("__dict__", "_is_for_one_call", "_state")
 
     _job: ClassVar[str]  # the job's name in a saved file
     _methods: ClassVar[tuple[type[Options], ...]] = ()  # the classes that its settings may hold
+    _starts_guarded = True  # `_new` overrides this while it makes a run that has no guards.
 
     def __init__(self, draws: Draws, procedure: Procedure, settings: dict[str, Any]) -> None:
         settings = settings | {"rng": draws.seed}
-        if self._is_guarded:
+        if self._starts_guarded:
             settings["guarded"] = True
         self._state = RunState(draws, procedure, settings)
         self._is_for_one_call = False  # whether a function made it, and no caller holds it
@@ -54,7 +55,7 @@ class Job:
     @property
     def _is_guarded(self) -> bool:
         """False for a run that a release before the guards began. It goes on as it began."""
-        return not getattr(self, "_is_unguarded", False)
+        return "guarded" in self._state.settings
 
     @classmethod
     def _new(cls, systems: Any, settings: Mapping[str, Any]) -> Self:
@@ -64,13 +65,14 @@ class Job:
         the guards only if the settings say so, which those of earlier releases do not.
         """
         run, settings = cls.__new__(cls), dict(settings)
-        run._is_unguarded = not settings.pop("guarded", False)
+        run._starts_guarded = bool(settings.pop("guarded", False))
         library_class(run).__init__(run, systems, **settings)
+        del run._starts_guarded
         return run
 
     def _become(self, other: Self) -> None:
         """Take on the progress and the seed of a run of the same job."""
-        self._state, self._is_unguarded = other._state, not other._is_guarded
+        self._state = other._state
 
     def _comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Return settings in the form in which this run's and a checkpoint's must agree."""

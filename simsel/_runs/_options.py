@@ -8,7 +8,7 @@ from simsel._base import _checks
 from simsel._runs._observers import Deadline, Elimination
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class RunOptions:
     block: int  # 0 leaves it to the simulator's form
     max_samples: int | None

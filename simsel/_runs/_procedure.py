@@ -26,6 +26,9 @@ class Standing(NamedTuple):
     may_come_back: bool = False
 
 
+_BY_MEANS = Standing()
+
+
 class Provisional(NamedTuple):
     """The answer that a run had before the guards, or a hand-over, made it go on."""
 
@@ -75,7 +78,7 @@ class Procedure:
         return Outlook()
 
     def standing(self) -> Standing:
-        return Standing()
+        return _BY_MEANS
 
     def margin(self, best: float) -> float:
         """Return the distance from the `best` mean within which a selection is correct."""
@@ -124,6 +127,7 @@ class Procedure:
             "guarantee_kind": guarantee.kind,
             "method": self.method,
             "constants": dict(self.constants),
+            "dropped": {},
         }
 
     def state(self) -> dict[str, Any]:

@@ -17,11 +17,10 @@ from simsel._base._checks import Floats, Integers
 from simsel._base._errors import RuleError, SimulationError
 from simsel._base._guarantee import Guarantee
 from simsel._base._spelling import can_pass, flags, option
-from simsel._core import Signal
+from simsel._core import RunLock, Signal
 from simsel._runs import _saved_systems
 from simsel._runs._driver import Driver
 from simsel._runs._job import Job
-from simsel._runs._lock import RunLock
 from simsel._runs._observers import Elimination, Observer
 from simsel._runs._options import RunOptions, checked_options
 from simsel._runs._procedure import Procedure, Provisional
@@ -42,7 +41,7 @@ _IF_DROPPED = "the dropped systems do not count, and no system's outputs decided
 class Run(Job, ABC, Generic[Result]):
     """A procedure in progress."""
 
-    __slots__ = ("__dict__", "__weakref__", "_lock", "_request")
+    __slots__ = ("__weakref__", "_lock", "_request")
 
     def __init__(self, draws: Draws, procedure: Procedure, settings: dict[str, Any]) -> None:
         super().__init__(draws, procedure, settings)
@@ -94,7 +93,7 @@ class Run(Job, ABC, Generic[Result]):
 
     def _result_fields(self, guarantee: Guarantee) -> tuple[dict[str, Any], Provisional | None]:
         """Return the fields that all results have, and the provisional answer if they give one."""
-        procedure = self._procedure
+        procedure = self._state.procedure
         gives_answer = self._state.doubts.unpaid and not procedure.kernel.finished
         if not gives_answer or (answer := procedure.provisional()) is None:
             return procedure.result_fields(self._qualified(guarantee)), None
@@ -359,8 +358,9 @@ class Run(Job, ABC, Generic[Result]):
         self, form: Form, options: RunOptions, executor: Any, timeout: Any, checkpoint: Any
     ) -> None:
         on_workers = _on_workers(form, executor, timeout)
-        if self._draws.any_seed and not self._state.n_drawn and (seed := form._seed()) is not None:
-            self._draws.seed = self._settings["rng"] = seed
+        draws = self._state.draws
+        if draws.any_seed and not self._state.n_drawn and (seed := form._seed()) is not None:
+            draws.seed = self._settings["rng"] = seed
         if checkpoint is None:
             self._driver(form, on_workers, options, None).drive()
             return

@@ -51,12 +51,12 @@ class RunState:
     """The progress of one run. The driver changes it, and a file or a pickle holds it."""
 
     __slots__ = (
+        "_identity",
         "doubts",
         "draws",
         "earlier",
         "engine",
         "first_outputs",
-        "identity",
         "is_resumed",
         "out_of_bounds",
         "procedure",
@@ -70,7 +70,7 @@ class RunState:
         draws.in_step = procedure.in_step
         self.settings = settings  # the checked arguments that make the run again
         self.engine = _core.Engine(procedure.kernel)
-        self.identity = os.urandom(8).hex()  # It tells this run's requests from another's.
+        self._identity: str | None = None
         self.doubts = Doubts(draws.systems)
         self.earlier: RunState | None = None  # the same job under the earlier releases' rule
         self.remaining: RemainingSystems | None = None  # None until a system may be dropped
@@ -78,6 +78,13 @@ class RunState:
         self.is_resumed = False  # whether it was loaded, and has yet to check a simulator
         self.was_told = False  # whether the caller has given it outputs that no file has
         self.out_of_bounds: int | None = None  # the last system whose output broke the bounds
+
+    @property
+    def identity(self) -> str:
+        """A random name that tells this run's requests from another's. It is made when needed."""
+        if self._identity is None:
+            self._identity = os.urandom(8).hex()
+        return self._identity
 
     @property
     def n_drawn(self) -> int:
@@ -247,7 +254,7 @@ class RunState:
 
     def restore(self, saved: Saved, restarts: Restarts) -> None:
         """Take on saved progress, or raise an error if no run of these settings could have it."""
-        self.identity = str(saved["run"]["identity"])
+        self._identity = str(saved["run"]["identity"])
         if saved["run"].get("has_days"):
             self.adopt(restarts, Days(self.settings["quantile"], self.settings.get("objective")))
         if of_remaining := saved.get(_REMAINING):

@@ -141,7 +141,9 @@ class FeasibleSelection(Run[BestFeasibleResult[Name]]):
             # The method "auto" would choose by the number of all systems, though few may be
             # feasible.
             goal["method"] = "race"
-        widest = Selection[Any]._new(given.objects, goal | {"rng": 0, "guarded": self._is_guarded})
+        widest = Selection[Any]._new(
+            given.objects, goal | {"rng": 0, "guarded": self._starts_guarded}
+        )
         _refuse_unproved(widest)
         problem, limit = widest._problem, widest._procedure.kernel.limit
         check = start_check(layout=layout, n_systems=len(given), objective_limit=limit, **each)

@@ -5,6 +5,7 @@ between blocks of outputs. Joined runs that each have an offset of their own sho
 before they show any correlation.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -56,6 +57,7 @@ class Dependence(NamedTuple):
         return f"the level of the outputs shifts between {parts}{where}"
 
 
+@functools.lru_cache(maxsize=64)
 def n_rows_examined(length: int) -> int:
     """Return how many of the first rows are checked, if each has this length."""
     return min(max(_MOST_VALUES // max(length, 1), _FEWEST_ROWS), int(_core.N_DIAGNOSTIC_SYSTEMS))

@@ -103,7 +103,7 @@ class ParetoSelection(Run[ParetoResult[Name]]):
         fields = procedure.result_fields(
             self._qualified(procedure.stated() if marks.any() else UNFINISHED)
         )
-        fields |= {"survivor_index": np.flatnonzero(marks >= 0), "dropped": {}}
+        fields["survivor_index"] = np.flatnonzero(marks >= 0)
         lower, upper = (
             np.array([part.arrays[side] / part.unit for part in kernel.parts])
             for side in ("lowers", "uppers")

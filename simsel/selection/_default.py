@@ -1,8 +1,7 @@
 """The default call: KN or FS-k, for as long as the outputs look normal."""
 
-import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,22 +34,20 @@ class DefaultScreening(Screening):
     is_second_phase: bool
     examined_at: int = -1  # the stage at which `looks_normal` last looked
     is_normal: bool = False  # what `looks_normal` found then
+    # Its findings at a review make the run hand over. It reads the kernel's own arrays, so it
+    # always sees the outputs so far.
+    examiner: _core.Examiner = field(init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.kernel.is_reviewed_at_end = True
         if self.problem.top == 1 and not self.problem.deterministic:
             self.kernel.watch_zero_one()
+        self.examiner = self.new_examiner()
 
-    @functools.cached_property
-    def examiner(self) -> _core.Examiner:
-        """The examiner whose findings at a review make the run hand over.
-
-        It reads the kernel's own arrays, so it always sees the outputs so far.
-        """
+    def new_examiner(self) -> _core.Examiner:
         kernel, problem = self.kernel, self.problem
-        evidence = kernel.arrays["evidence"]
-        counts = kernel.arrays["counts"][: len(evidence)]
+        evidence, counts = kernel.arrays["evidence"], kernel.arrays["counts"]
         examiner = _core.Examiner(evidence[:, :, 0], counts, kernel.n0, problem.crn)
         examiner.keep_to_leaders(problem.maximize, problem.delta, problem.top)
         examiner.is_strict, examiner.trusts_constants = True, problem.deterministic

@@ -1,5 +1,6 @@
 """What a selection method is given, and what all methods share."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -39,8 +40,8 @@ class Problem:
     quantile: float | None = None  # by which systems are judged, in place of their means
     has_days: bool = False  # whether a replication gives an array, as a `quantile` allows
 
-    @property
-    def special(self) -> list[str]:
+    @functools.cached_property
+    def special(self) -> tuple[str, ...]:
         """The keywords in use that only some methods take."""
         given = {
             "quantile": self.quantile,
@@ -49,7 +50,7 @@ class Problem:
             "bounds": self.bounds,
             "delta=0": not (self.delta or self.relative),
         }
-        return [name for name in given if given[name]]
+        return tuple(name for name in given if given[name])
 
     @property
     def first_stage(self) -> int:

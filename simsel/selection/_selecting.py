@@ -53,26 +53,30 @@ class Selecting(Run[SelectionResult[Name]]):
         selected = tuple([names[i] for i in chosen.tolist()])
         standing = Standing((), answer.shortfall) if answer else procedure.standing()
         leaders = standing.leaders if fields["n_samples"] else self._early_leader()
-        return SelectionResult(
-            **fields,
-            best=selected[0] if selected else None,
-            selected=selected,
-            selected_index=chosen,
-            n_drawn=state.engine.batch.n_drawn,
-            seed=state.draws.seed,
-            _names=names,
-            _maximize=maximize,
-            _problem=problem,
-            _skipped=skipped,
-            _recipe=(library_class(self), state.settings),
-            _estimates_needed=procedure.estimates_needed,
-            _may_have_gaps=procedure.may_skip_outputs,
-            _may_come_back=standing.may_come_back,
-            measures=measures,
-            _has_names=state.draws.measures.names is not None,
-            shortfall=standing.shortfall,
-            _leaders=tuple([int(state.positions(member)) for member in leaders]),
-        )
+        fields |= {
+            "best": selected[0] if selected else None,
+            "selected": selected,
+            "selected_index": chosen,
+            "n_drawn": state.engine.batch.n_drawn,
+            "seed": state.draws.seed,
+            "shortfall": standing.shortfall,
+            "shortfall_guarantee": None,
+            "measures": measures,
+        }
+        fields |= {
+            "_names": names,
+            "_maximize": maximize,
+            "_problem": problem,
+            "_skipped": skipped,
+            "_recipe": (library_class(self), state.settings),
+            "_estimates_needed": procedure.estimates_needed,
+            "_may_have_gaps": procedure.may_skip_outputs,
+            "_may_come_back": standing.may_come_back,
+            "_has_names": state.draws.measures.names is not None,
+            "_leaders": tuple([int(state.positions(i)) for i in leaders]) if leaders else (),
+            "_posterior": None,
+        }
+        return SelectionResult._of(fields)
 
     @property
     def leader(self) -> Name | None:
@@ -92,7 +96,7 @@ class Selecting(Run[SelectionResult[Name]]):
         return self._procedure.standing().shortfall
 
     def _measures(self, of_objective: Floats) -> dict[Any, Floats] | None:
-        if (totals := self._engine.measures) is None:
+        if (totals := self._state.engine.measures) is None:
             return None
         means = totals.means(self._procedure.kernel, self._engine.batch)
         means[totals.objective] = of_objective
@@ -113,8 +117,9 @@ class Selecting(Run[SelectionResult[Name]]):
 
     def _proved(self) -> Guarantee:
         """Return the guarantee, or what is left of it before the decision."""
-        kernel, guarantee = self._procedure.kernel, self._procedure.stated()
-        if kernel.finished or self._procedure.standing().shortfall is not None:
+        procedure = self._state.procedure
+        kernel, guarantee = procedure.kernel, procedure.stated()
+        if kernel.finished or procedure.standing().shortfall is not None:
             return guarantee
         if self._problem is None or len(kernel.survivors()) == kernel.n_systems:
             return UNFINISHED

@@ -158,7 +158,7 @@ class Selection(Selecting[Name]):
             raise ValueError(f"standard keeps or replaces one system, so top must be 1, got {top}")
         position = None if standard is None else _position("standard", standard, given)
         self._problem = problem = _shared_problem(
-            len(given), **settings, standard=position, guarded=self._is_guarded
+            len(given), **settings, standard=position, guarded=self._starts_guarded
         )
         if relative is not None:
             del settings["delta"]
@@ -207,7 +207,7 @@ class Selection(Selecting[Name]):
             self._problem = replace(self._problem, n_systems=len(joined))
 
     def _result(self) -> SelectionResult[Name]:
-        result, procedure = super()._result(), self._procedure
+        result, procedure = super()._result(), self._state.procedure
         if isinstance(procedure, OnQuantile):
             return with_quantiles(result, procedure, self._remaining)
         return result

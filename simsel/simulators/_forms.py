@@ -51,8 +51,8 @@ def as_recorded(data: Any) -> Recorded:
 def systems_of(simulator: Form, systems: Any) -> Any:
     """Return the caller's `systems`, or else those that the simulator knows."""
     if systems is None:
-        systems = simulator._systems()
-    if systems is None:
+        if (own := simulator._systems()) is not None:
+            return own
         raise TypeError(
             f"{option('systems')} is needed for this simulator: a count, a sequence or a "
             "mapping, got None"

@@ -1,7 +1,7 @@
 """What stands between a simulator and a run."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -285,8 +285,11 @@ class SamplerSource(Source):
         self.sampler = sampler
 
 
-class Form(ABC):
-    """Base of the simulator forms. Other code asks a form what it can do, and never its class."""
+class Form:
+    """Base of the simulator forms. Other code asks a form what it can do, and never its class.
+
+    It is not an `ABC`, because `isinstance` is slow on those, and every call of simsel needs it.
+    """
 
     # What one call of the user's code makes. Only replications can be asked for in any way
     # without changing their outputs.

@@ -45,12 +45,13 @@ class Systems:
             self.objects, self.names, self.encoded = systems.objects, systems.names, systems.encoded
             self.unread, self.has_warned = systems.unread, systems.has_warned
             return
-        if isinstance(systems, (int, np.integer)):
-            self.objects = range(_checks.integer("systems", systems, 1, 2**31 - 1))
-        elif isinstance(systems, range):
+        names = None
+        if isinstance(systems, range):
             self.objects = systems
+        elif isinstance(systems, (int, np.integer)):
+            self.objects = range(_checks.integer("systems", systems, 1, 2**31 - 1))
         elif isinstance(systems, Mapping):
-            self.objects = list(systems.values())
+            self.objects, names = list(systems.values()), list(systems)
         elif isinstance(systems, np.ndarray) and systems.ndim:
             snapshot = np.array(systems)
             snapshot.setflags(write=False)
@@ -64,8 +65,8 @@ class Systems:
                 "systems must be a count, a sequence or a mapping from name to system, "
                 f"got {_checks.brief(systems)}"
             )
-        self.names = list(systems) if isinstance(systems, Mapping) else self.objects
-        if not len(self):
+        self.names = self.objects if names is None else names
+        if not len(self.objects):
             raise ValueError("systems must hold at least one system, got none")
 
     def __len__(self) -> int:

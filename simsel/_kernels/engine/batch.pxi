@@ -58,6 +58,8 @@ cdef class Batch:
     cdef int64_t budget  # the most that `n_drawn` may reach
     # This many observations of one system cost hardly more than a single one.
     cdef int64_t cheap_stages
+    # A shorter request would cost more time than the outputs that this many stages leave unused.
+    cdef int64_t least_stages
     cdef const int64_t *available  # observations that exist, for each system; NULL if endless
     cdef readonly int64_t blocked  # a system that was wanted and has no more, or -1
 
@@ -70,7 +72,7 @@ cdef class Batch:
         self.max_rows = max_rows
         self.width = width
         self.limit = limit
-        self.budget = INT64_MAX
+        self.budget, self.least_stages = INT64_MAX, 1
         self.bounds, self.refused_measure = None, -1
         self.clear()
 

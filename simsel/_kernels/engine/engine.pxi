@@ -72,6 +72,8 @@ cdef class Engine:
         self.sampler, self.block, self.reports_departures = sampler, block, reports_departures
         self.batch.budget = INT64_MAX if budget is None else min(budget, INT64_MAX)
         self.batch.cheap_stages = 0 if sampler is None else sampler.cheap_stages
+        # Under a budget, outputs that are left unused cost more than their time.
+        self.batch.least_stages = max(2 * self.batch.cheap_stages, 1) if budget is None else 1
         self.batch.available = NULL
         if available is not None:
             self.available = available

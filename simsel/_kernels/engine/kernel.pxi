@@ -117,9 +117,9 @@ cdef class Kernel(Store):
         """Keep some outputs in the array "evidence", for the checks of the assumptions."""
         cdef Py_ssize_t n = min(self.n_systems, N_EVIDENCE_SYSTEMS, max(4096 // self.width, 1))
         self.n_evidence_systems, self.evidence_length = n, max(min(N_EVIDENCE // n, 1024), 32)
-        shape = (n, self.evidence_length, self.width)
-        self.evidence = <double *> self.keep("evidence", n * shape[1] * shape[2], cnp.NPY_FLOAT64)
-        self.arrays["evidence"] = self.arrays["evidence"].reshape(shape)
+        cdef cnp.npy_intp[3] shape = [n, self.evidence_length, self.width]
+        cdef cnp.ndarray evidence = cnp.PyArray_ZEROS(3, shape, cnp.NPY_FLOAT64, 0)
+        self.arrays["evidence"], self.evidence = evidence, <double *> cnp.PyArray_DATA(evidence)
 
     def restore(self, state):
         if "evidence" not in state and self.arrays.pop("evidence", None) is not None:

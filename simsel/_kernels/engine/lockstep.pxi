@@ -1,10 +1,13 @@
 # The base of the kernels that sample all contenders in step.
 
-cdef inline int64_t look_ahead(int64_t n_taken, int64_t block) noexcept nogil:
-    """Return the stages to ask for at once: `block`, or if that is 0, a tenth of those taken."""
+cdef inline int64_t look_ahead(int64_t n_taken, int64_t block, int64_t least=1) noexcept nogil:
+    """Return the stages to ask for at once.
+
+    That is `block`, unless it is 0. Then it is about a tenth of those taken, or `least`.
+    """
     if block:
         return block
-    block = max(n_taken // 10, 1)
+    block = max(n_taken // 10, least)
     # Ending on a multiple of four wastes no part of a Philox block.
     return block if block < 4 else block - (n_taken + block) % 4
 
@@ -71,7 +74,7 @@ cdef class Lockstep(Kernel):
         if self.takes_turns:
             count = max(look_ahead(self.stage, block), 0 if block else batch.cheap_stages)
         elif count <= 0:
-            count = look_ahead(self.stage, block)
+            count = look_ahead(self.stage, block, batch.least_stages)
             if count > self.last_stage - self.stage:
                 count = max(as_count(self.last_stage - self.stage), 1)
         count = min(

@@ -22,7 +22,8 @@ cdef class NormalSampler(Sampler):
         self.cheap_stages = 8
         self.own_share = sqrt(1.0 - rho)
         self.common_share = sqrt(rho)
-        self.common = <double *> self.cache(N_SHARED_NORMALS, sizeof(double))
+        if rho:
+            self.common = <double *> self.cache(N_SHARED_NORMALS, sizeof(double))
 
     cdef void restart(self) noexcept nogil:
         self.common_count = 0

@@ -88,8 +88,16 @@ cdef double serial_score(double correlation, double variance, double skewness) n
     return 6.0 / skewness * (cbrt(1.0 + 0.5 * skewness * score) - 1.0) + skewness / 6.0
 
 
-def correlation_across(const double[:, ::1] outputs):
-    """Return how many rows count, and the mean correlation between them."""
+cdef double across_score(double correlation, double n_rows, double n) noexcept nogil:
+    """Score the F ratio for an effect of the replication, by the cube-root approximation."""
+    cdef double root = cbrt((1.0 + (n_rows - 1.0) * correlation) / max(1.0 - correlation, 1e-12))
+    cdef double above = 2.0 / (9.0 * (n - 2.0)), below = above / (n_rows - 1.0)
+    return ((1.0 - below) * root - (1.0 - above)) / sqrt(above + below * root * root)
+
+
+def correlation_across(values):
+    """Return the mean correlation between the rows that count, and its normal score."""
+    cdef cnp.ndarray outputs = contiguous(values, cnp.NPY_FLOAT64, 2)
     cdef Py_ssize_t i, j, n = outputs.shape[1], n_rows = 0
     cdef cnp.ndarray scratch = new_array(2 * n, cnp.NPY_FLOAT64)
     cdef double *row = <double *> cnp.PyArray_DATA(scratch)
@@ -97,16 +105,19 @@ def correlation_across(const double[:, ::1] outputs):
     cdef double common = 0.0
     with nogil:
         for i in range(min(outputs.shape[0], N_DIAGNOSTIC_SYSTEMS)):
-            if deviations_of(&outputs[i, 0], n, row):
+            if deviations_of(row_of(outputs, i), n, row):
                 n_rows += 1
                 for j in range(n):
                     total[j] += row[j]
         for j in range(n):
             common += total[j] * total[j]
-    return n_rows, (common - n_rows) / (n_rows * (n_rows - 1.0)) if n_rows > 1 else 0.0
+    if n_rows < 2:
+        return 0.0, 0.0
+    cdef double correlation = (common - n_rows) / (n_rows * (n_rows - 1.0))
+    return correlation, across_score(correlation, n_rows, n)
 
 
-def correlation_along(const double[:, ::1] outputs, bint dependent):
+def correlation_along(values, bint dependent):
     """Test the rows for correlation between one output and the next.
 
     Return how many rows count, their mean lag-one correlation and its score, and the correlation
@@ -115,6 +126,7 @@ def correlation_along(const double[:, ::1] outputs, bint dependent):
     Of `dependent` rows it tests the differences of neighbours, since only differences bear on a
     selection, and allows for the correlation that is left between those.
     """
+    cdef cnp.ndarray outputs = contiguous(values, cnp.NPY_FLOAT64, 2)
     cdef Py_ssize_t i, j, k, n = outputs.shape[1], n_rows = 0
     cdef Py_ssize_t most = N_DIFFERENCES if dependent else N_DIAGNOSTIC_SYSTEMS
     most = min(most, outputs.shape[0])
@@ -129,14 +141,14 @@ def correlation_along(const double[:, ::1] outputs, bint dependent):
             if dependent:
                 row, size = rows + n_rows * n, 0.0
                 for j in range(n):
-                    row[j] = outputs[i, j] - outputs[i - 1, j]
-                    size = max(size, fabs(outputs[i, j]))
+                    row[j] = row_of(outputs, i)[j] - row_of(outputs, i - 1)[j]
+                    size = max(size, fabs(row_of(outputs, i)[j]))
                 if not deviations_of(row, n, row) > 1e-20 * n * size * size:
                     continue  # The difference is constant, apart from rounding.
                 for k in range(n_rows):
                     shared = 1.0 - 0.5 * squared_distance(row, rows + k * n, n)
                     overlap += 2.0 * ((n - 1.0) * shared * shared - 1.0) / (n - 2.0)
-            elif not deviations_of(&outputs[i, 0], n, row):
+            elif not deviations_of(row_of(outputs, i), n, row):
                 continue
             n_rows += 1
             one = serial_of(row, n)

@@ -65,13 +65,14 @@ cdef Py_ssize_t count_commonest(
 ) noexcept nogil:
     """Count the values that equal the majority's, if there is one (Boyer and Moore's vote)."""
     cdef Py_ssize_t j, votes = 0
+    cdef double candidate = 0.0
     for j in range(n):
         if not votes:
-            commonest[0] = row[j]
-        votes += 1 if fabs(row[j] - commonest[0]) <= rounding else -1
-    votes = 0
+            candidate = row[j]
+        votes += 1 if fabs(row[j] - candidate) <= rounding else -1
+    commonest[0], votes = candidate, 0
     for j in range(n):
-        votes += fabs(row[j] - commonest[0]) <= rounding
+        votes += fabs(row[j] - candidate) <= rounding
     return votes
 
 
@@ -88,11 +89,15 @@ cdef inline bint is_repeat(double value, uint64_t *table, uint64_t mask) noexcep
 
 
 @cython.final
-cdef class Examiner:
-    """Looks at each row's first `counts` values, or at as many as it holds."""
+cdef class Examiner(Store):
+    """Looks at each row's first `counts` values, or at as many as it holds.
 
-    cdef const double[:, :] outputs  # a row for each system
-    cdef const int64_t[:] counts  # the outputs of each that were used; 0 leaves a row out
+    It does not copy arrays that are contiguous, so it sees what is written to those later.
+    """
+
+    cdef cnp.ndarray outputs  # a row for each system
+    cdef Py_ssize_t n_rows, length  # the shape of `outputs`
+    cdef const int64_t *counts  # the outputs of each that were used; 0 leaves a row out
     cdef Py_ssize_t n_early  # a method takes its variances from so many; 0 for all
     cdef bint is_paired  # whether it is the differences between rows that must be normal
 
@@ -106,7 +111,6 @@ cdef class Examiner:
     # finding which only changes the method, and not one that ends in a warning.
     cdef public bint is_strict
 
-    cdef list arrays  # they own what the next three point to
     cdef double *row  # the values in hand
     cdef uint8_t *is_examined  # a flag for each row
     cdef Ranked *merits  # the rows' means, times `unit`
@@ -114,17 +118,17 @@ cdef class Examiner:
     cdef Finding[N_DEPARTURES] found  # the first finding of each kind
 
     def __init__(self, outputs, counts, n_early=0, is_paired=False):
-        self.outputs, self.counts = outputs, counts
+        self.outputs = contiguous(outputs, cnp.NPY_FLOAT64, 2)
+        self.n_rows, self.length = self.outputs.shape[0], self.outputs.shape[1]
+        cdef cnp.ndarray used = contiguous(counts, cnp.NPY_INT64, 1)
+        if used.shape[0] < self.n_rows:
+            raise ValueError("counts must have an entry for each row")
+        self.caches.append(used)
+        self.counts = <const int64_t *> cnp.PyArray_DATA(used)
         self.n_early, self.is_paired = n_early, is_paired
-        cdef Py_ssize_t n_rows = self.counts.shape[0]
-        self.arrays = [
-            new_array(self.outputs.shape[1], cnp.NPY_FLOAT64),
-            new_array(n_rows, cnp.NPY_UINT8),
-            new_array(n_rows * sizeof(Ranked), cnp.NPY_UINT8),
-        ]
-        self.row = <double *> cnp.PyArray_DATA(self.arrays[0])
-        self.is_examined = <uint8_t *> cnp.PyArray_DATA(self.arrays[1])
-        self.merits = <Ranked *> cnp.PyArray_DATA(self.arrays[2])
+        self.row = <double *> self.cache(self.length, sizeof(double))
+        self.is_examined = <uint8_t *> self.cache(self.n_rows, 1)
+        self.merits = <Ranked *> self.cache(self.n_rows, sizeof(Ranked))
         self.merit_elsewhere, self.harmless_skewness = -INFINITY, 1.3
 
     def keep_to_leaders(self, bint maximize, double delta, Py_ssize_t top):
@@ -145,9 +149,9 @@ cdef class Examiner:
         cdef Py_ssize_t i, k, longest = 0
         memset(self.found, 0, sizeof(self.found))
         self.choose_rows()
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             longest = i if self.counts[i] > self.counts[longest] else longest
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             if self.is_examined[i]:
                 self.find_alike(i, -1)
                 if self.is_paired and self.partner_of(i) >= 0:
@@ -176,7 +180,7 @@ cdef class Examiner:
         cdef Py_ssize_t i, j, p, n, n_ranked = 0
         cdef double gap, variance, of_leader
         self.leader = -1
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             self.is_examined[i] = self.counts[i] > 0
             if self.unit and self.counts[i] > 1:
                 self.merits[n_ranked] = Ranked(self.unit * self.mean_of(i), i)
@@ -200,24 +204,29 @@ cdef class Examiner:
                     self.is_examined[i] |= gap <= self.unit * self.row[j]
 
     cdef inline double mean_of(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t j, n = min(self.counts[i], self.outputs.shape[1])
+        cdef Py_ssize_t j, n = min(self.counts[i], self.length)
+        cdef const double *own = row_of(self.outputs, i)
         cdef double total = 0.0
         for j in range(n):
-            total += self.outputs[i, j] - self.outputs[i, 0]
-        return self.outputs[i, 0] + total / n
+            total += own[j] - own[0]
+        return own[0] + total / n
 
     cdef Py_ssize_t read(self, Py_ssize_t i, Py_ssize_t partner, Py_ssize_t most) noexcept nogil:
         """Put a row in hand, less its partner's if it has one. Return its length."""
-        cdef Py_ssize_t j, n = min(self.counts[i], self.outputs.shape[1], most or INT64_MAX)
+        cdef Py_ssize_t j, n = min(self.counts[i], self.length, most or INT64_MAX)
+        cdef const double *own = row_of(self.outputs, i)
+        cdef const double *other
+        cdef double *row = self.row
         cdef double size = 0.0
         if partner >= 0:
             n = min(n, self.counts[partner]) if partner != i else 0
         for j in range(n):
-            self.row[j] = self.outputs[i, j] + 0.0  # which makes -0 into 0
+            row[j] = own[j] + 0.0  # which makes -0 into 0
         if partner >= 0:
+            other = row_of(self.outputs, partner)
             for j in range(n):
-                size = max(size, fabs(self.row[j]) + fabs(self.outputs[partner, j]))
-                self.row[j] -= self.outputs[partner, j]
+                size = max(size, fabs(row[j]) + fabs(other[j]))
+                row[j] -= other[j]
         self.rounding = 1e-14 * size
         return n
 
@@ -237,13 +246,13 @@ cdef class Examiner:
         cdef Py_ssize_t i, n, partner, n_rows = 0
         cdef double length = 0.0, n_values = 0.0, skewness = 0.0, kurtosis = 0.0, beyond_chance
         cdef RowShape shape
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             if self.is_examined[i]:
                 length, n_rows = length + (self.n_early or self.counts[i]), n_rows + 1
         length /= max(n_rows, 1)
         # The mean of so many is about normal for a skewness up to this.
         cdef double most = max(self.harmless_skewness, sqrt(length / 12.0))
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             partner = self.partner_of(i)
             if not self.is_examined[i] or (self.is_paired and partner < 0):
                 continue
@@ -278,7 +287,7 @@ cdef class Examiner:
         A row's commonest value, which may be a natural floor, never counts as a repeat.
         """
         cdef Py_ssize_t i, j, n, n_values = 0, n_repeats = 0
-        cdef Py_ssize_t n_rows = min(self.counts.shape[0], <Py_ssize_t> N_ROWS_FOR_REPEATS)
+        cdef Py_ssize_t n_rows = min(self.n_rows, <Py_ssize_t> N_ROWS_FOR_REPEATS)
         cdef Py_ssize_t most = N_SLOTS // (4 * n_rows)
         cdef double commonest = 0.0
         cdef uint64_t slots[N_SLOTS]
@@ -296,12 +305,12 @@ cdef class Examiner:
         """Return the first `most` values, or fewer, of the two or more rows that last as long."""
         cdef Py_ssize_t i, n_rows = 0
         cdef int64_t first = 0, second = 0
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             second, first = max(second, min(first, self.counts[i])), max(first, self.counts[i])
-        most = min(most, second, self.outputs.shape[1])
-        cdef cnp.ndarray rows = np.empty((self.counts.shape[0], most))
+        most = min(most, second, self.length)
+        cdef cnp.ndarray rows = np.empty((self.n_rows, most))
         cdef double *out = <double *> cnp.PyArray_DATA(rows)
-        for i in range(self.counts.shape[0]):
+        for i in range(self.n_rows):
             if self.read(i, -1, most) == most:
                 memcpy(out + n_rows * most, self.row, most * sizeof(double))
                 n_rows += 1
@@ -315,8 +324,8 @@ cdef class Examiner:
 
     cdef bint all_zero_or_one(self) noexcept nogil:
         cdef Py_ssize_t i, j
-        for i in range(self.counts.shape[0]):
-            for j in range(min(self.counts[i], self.outputs.shape[1])):
-                if not is_zero_or_one(self.outputs[i, j]):
+        for i in range(self.n_rows):
+            for j in range(min(self.counts[i], self.length)):
+                if not is_zero_or_one(row_of(self.outputs, i)[j]):
                     return False
         return True

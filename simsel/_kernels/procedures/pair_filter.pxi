@@ -60,10 +60,10 @@ cdef simd_int flag_rivals(
     cdef uint32_t[TILE] words
     cdef uint32_t bit = 1, nonzero = 0
     cdef bint may_reach
-    cdef Py_ssize_t t, k
+    cdef Py_ssize_t _, k
     for k in range(TILE):
         words[k] = 0
-    for t in range(n_tiles):
+    for _ in range(n_tiles):
         prefetch(bounds, TILES_AT_ONCE * TILE)
         if shape < 0:  # a triangle needs no squares
             for k in range(TILE):

@@ -92,13 +92,14 @@ cdef inline double chi_squared_tail(double statistic, double dof) noexcept nogil
     return 0.5 * erfc(M_SQRT1_2 * (cbrt(statistic / dof) - 1.0 + variance) / sqrt(variance))
 
 
-def level_change(const double[:, ::1] rows, bint may_pool):
+def level_change(values, bint may_pool):
     """Return the chance that independent outputs change their level as plainly as these do.
 
     The chance allows for all the tests that are made. Also return the number of blocks in the test
     that gave it, or 0 for the straight line. If `may_pool`, the rows are independent of each other,
     and their evidence is added up too.
     """
+    cdef cnp.ndarray rows = contiguous(values, cnp.NPY_FLOAT64, 2)
     cdef Py_ssize_t i, test, n_tests, plainest = 0, n_rows = 0
     cdef double[N_LEVEL_TESTS] statistics, totals, largest, counts
     cdef double dof, chance, pooled, least = 1.0
@@ -106,7 +107,7 @@ def level_change(const double[:, ::1] rows, bint may_pool):
         for test in range(N_LEVEL_TESTS):
             totals[test] = largest[test] = counts[test] = 0.0
         for i in range(rows.shape[0]):
-            n_tests = level_statistics(&rows[i, 0], rows.shape[1], statistics)
+            n_tests = level_statistics(row_of(rows, i), rows.shape[1], statistics)
             n_rows += n_tests > 0
             for test in range(n_tests):
                 totals[test] += statistics[test]
