@@ -42,7 +42,8 @@ static inline uint64_t simsel_wide_product(uint64_t a, uint64_t b, uint64_t *hig
 static inline int simsel_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 #endif
 
-/* This asks for item i of an array to be brought into the cache. Any i is safe. */
+/* This asks for item i of an array to be brought into the cache. Any i is safe.
+   Use it in the loop itself, because gcc drops a call of a function that only prefetches. */
 #if defined(__GNUC__)
 #define simsel_prefetch(p, i) __builtin_prefetch((void *)((uintptr_t)(p) + sizeof(*(p)) * (i)))
 #else

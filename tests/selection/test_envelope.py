@@ -93,6 +93,23 @@ def test_matches_the_twin(seed, n_systems, rho, shape, goal, block):
     assert not expected.done or sorted(result.selected) == expected.selected
 
 
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("goal", [{}, {"top": 3}, {"standard": 8000}, {"crn": True}])
+def test_matches_the_twin_among_so_many_that_a_sample_places_the_ceiling(goal):
+    """Most blocks of these systems are also passed over in the search for the leaders."""
+    rng, n_systems = np.random.default_rng(7), 12_500
+    noise = rng.standard_normal((n_systems, 1000))
+    noise += 2 * ("crn" in goal) * rng.standard_normal(1000)
+    sds = rng.uniform(0.7, 1.3, (n_systems, 1))
+    data = rng.normal(0, 1.2, (n_systems, 1)) + sds * noise
+    job = {"delta": 2.0, "n0": 5} | goal
+    expected = twin.Envelope(data, **job).run()
+    result = simsel.select_best(Recorded(data), maximize=True, method="envelope", **job)
+    assert (result.counts.tolist(), result.n_switches) == (expected.counts, expected.n_switches)
+    assert sorted(result.selected) == expected.selected
+
+
 @pytest.mark.parametrize("goal", [{}, {"top": 3}, {"standard": 5}, {"max_samples": 9000}])
 def test_a_round_that_is_cut_into_many_requests_ends_as_a_whole_one_does(goal):
     """A compiled model gets requests of 4,096 outputs, and recorded outputs get whole rounds."""

@@ -79,8 +79,19 @@ def pooled(rows):
     return variance, math.copysign(sure, skewness)
 
 
+def evenly_spaced(systems, most):
+    n = min(len(systems), most)
+    return [systems[p * len(systems) // n] for p in range(n)]
+
+
+def weights_in_sample(n_systems, size):
+    """One stands for each group. Its place moves on by the golden ratio, taken to 32 bits."""
+    places = [p * size + p * 0x9E3779B9 % 2**32 * size // 2**32 for p in range(n_systems)]
+    return size * np.isin(range(n_systems), places)
+
+
 class Envelope:
-    """For up to 256 systems, whose outputs all vary."""
+    """For systems whose outputs all vary."""
 
     def __init__(
         self, data, delta=0.0, *, relative=0.0, top=1, standard=None, bounds=None, crn=False,
@@ -153,7 +164,7 @@ class Envelope:
             for i, n in self.round.items():
                 self.n[i] = n
             assert self.n.max() <= self.data.shape[1], "the test needs more data"
-            pool = pooled([self.data[i, : self.n[i]] for i in self.left])
+            pool = pooled([self.data[i, : self.n[i]] for i in evenly_spaced(self.left, 256)])
             for i in self.round:
                 self.tighten(i, *pool)
             self.n_switches += len(self.round)
@@ -221,7 +232,12 @@ class Envelope:
         if self.ceiling == np.inf:
             self.ceiling = max((u for u in self.upper[self.left] if u < np.inf), default=np.inf)
         start = min(self.ceiling, highest)
+        weights = np.zeros(len(self.n))
+        group = 1 if self.bounds else max(len(self.left) // 4096, 1)
+        weights[self.left] = weights_in_sample(len(self.left), group)
+        weights[self.n + self.n_pilot > 4 * self.n_used() / len(self.n)] = 1
         rivals = [i for i in self.left if i not in leaders and self.above[i] and start < np.inf]
+        weights = weights[rivals]
         n, above, uppers = (
             self.n[rivals],
             self.above[rivals],
@@ -230,11 +246,11 @@ class Envelope:
         drop = start - (self.mean - self.below)[leaders[-1]]
         for level in range(32):
             self.ceiling = start - (level * drop / 64 if 0 < drop < np.inf else 0)
-            if (1 + 0.125 * n)[np.array(uppers) > self.ceiling].sum() >= max(
+            if (weights * (1 + 0.125 * n))[np.array(uppers) > self.ceiling].sum() >= max(
                 self.n_used() / 64, len(self.left)
             ):
                 break
-        of_rivals = (n / above)[uppers + 0.2 * above > self.ceiling].sum()
+        of_rivals = (weights * n / above)[uppers + 0.2 * above > self.ceiling].sum()
         lowest = self.lower[leaders].min()
         floor = self.balanced_floor(leaders, of_rivals)
         if self.reference not in (None, *leaders):

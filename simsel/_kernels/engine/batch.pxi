@@ -156,6 +156,15 @@ cdef class Batch:
         self.n_missing -= count
         self.n_drawn += count
 
+    cdef inline void accept_rows(self, Row *first, Py_ssize_t n_rows, int64_t size) noexcept nogil:
+        """Accept whole rows that were empty, which have `size` observations in all."""
+        cdef Py_ssize_t p
+        for p in range(n_rows):
+            first[p].filled = first[p].count
+        self.n_missing -= size
+        self.n_drawn += size
+        self.pass_turn(&first[n_rows - 1])
+
     cdef inline Row *next_open(self) noexcept nogil:
         """Return the row whose turn it is, among those that are not full. There must be one."""
         while self.rows[self.next_row].filled == self.rows[self.next_row].count:

@@ -194,14 +194,35 @@ cdef class Engine:
                 else 1
             )
 
+    cdef inline Py_ssize_t fill_rows(self, Row *first) noexcept nogil:
+        """Fill whole rows from `first` on in one call, if the sampler can. Count the observations.
+
+        If a value is refused, no row is filled. Drawing them one by one then finds that value.
+        """
+        cdef Py_ssize_t n_rows = self.batch.rows + self.batch.n_rows - first, n, n_values
+        cdef double *out = self.batch.outputs(first)
+        n_rows = self.sampler.draw_rows(first, n_rows, out)
+        if not n_rows:
+            return 0
+        n = first[n_rows - 1].offset + first[n_rows - 1].count - first.offset
+        n_values = n * self.batch.width
+        if self.batch.n_valid(out, n_values) < n_values:
+            return 0
+        self.batch.accept_rows(first, n_rows, n)
+        return n
+
     cdef bint fill(self) noexcept nogil:
         """Draw up to one chunk of what is missing. Return whether all went well."""
         cdef Py_ssize_t width = self.batch.width, left = self.sampler.chunk_size
         cdef Py_ssize_t wanted, made, n_valid
         cdef Row *row
         cdef double *out
-        while left and self.batch.n_missing:
+        while left > 0 and self.batch.n_missing:
             row = self.batch.next_open()
+            made = self.fill_rows(row)
+            if made:
+                left -= made
+                continue
             if self.sampler.replays and self.sampler.replay(row.system, row.start + row.filled):
                 left = 0
                 break

@@ -32,6 +32,14 @@ cdef class Sampler(Store):
         """Write `count` observations and return how many were made; fewer means a failure."""
         return 0
 
+    cdef Py_ssize_t draw_rows(self, const Row *rows, Py_ssize_t n_rows, double *out) noexcept nogil:
+        """Write, end to end, what `draw` would for some of the first rows, and return how many.
+
+        It must stop at a row that is partly filled, and within `chunk_size` observations. A
+        subclass overrides it only if a call of `draw` costs much more than an observation.
+        """
+        return 0
+
     cdef bint replay(self, int64_t system, int64_t start) noexcept nogil:
         """If the system is short of `start`, take a short step towards it and return True."""
         return False

@@ -4,6 +4,7 @@ from numpy.random.c_distributions cimport random_poisson
 
 cdef enum:
     N_SHARED_NORMALS = 1024
+    N_ROW_WORDS = 512  # the random words that `draw_rows` makes at once
 
 
 @cython.final
@@ -39,6 +40,29 @@ cdef class NormalSampler(Sampler):
         for j in range(count):
             out[j] = mean + sd * out[j]
         return count
+
+    cdef Py_ssize_t draw_rows(self, const Row *rows, Py_ssize_t n_rows, double *out) noexcept nogil:
+        """Make all the rows' words first, so that the processor can work on several at a time."""
+        cdef uint64_t[N_ROW_WORDS] words
+        cdef uint64_t[2] key = [self.stream.key[0], self.stream.key[1]]
+        cdef const uint64_t *word
+        cdef const Row *row
+        cdef Py_ssize_t p, j, n = 0, n_words = 0
+        cdef double mean, sd
+        if self.common_share:
+            return 0
+        while n < n_rows and not rows[n].filled and rows[n].count <= N_ROW_WORDS - 6 - n_words:
+            row, n = &rows[n], n + 1
+            n_words += write_words(key, row.system, row.start, row.count, &words[n_words])
+        word = words
+        for p in range(n):
+            row = &rows[p]
+            mean, sd = self.means[row.system], self.sds[row.system]
+            word += row.start & 3
+            for j in range(row.count):
+                out[j] = mean + sd * normal_of(&self.stream, word[j], row.system, row.start + j)
+            word, out = word + row.count + (-(row.start + row.count) & 3), out + row.count
+        return n
 
     cdef void correlate(self, int64_t start, Py_ssize_t count, double *out) noexcept nogil:
         cdef Py_ssize_t j, n

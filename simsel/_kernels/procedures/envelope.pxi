@@ -6,10 +6,43 @@
 cdef enum:
     # Where a request costs next to nothing, it has at most so many values, and stays in the cache.
     CACHED_BATCH = 1 << 12
+    RANKED_AT_ONCE = 256  # `rank` tries to pass over this many contenders at a time.
+    SYSTEMS_AHEAD = 32  # A loop over a round's systems asks this early for each one's sums.
 
 
 cdef struct Verdict:
     double lowest, highest  # the least lower bound in a set, and the largest upper bound outside it
+
+
+cdef struct Merits:
+    # What a system must exceed to enter each of the heaps of `rank`. It is NaN until they are full.
+    double score, lower, upper
+
+
+cdef inline double score_of(double centre, double above) noexcept nogil:
+    """Return the figure by which a system is judged likely to be the best."""
+    return centre - 0.35 * above
+
+
+cdef inline bint is_behind(
+    double score, double lower, double upper, const Merits *least
+) noexcept nogil:
+    return (score <= least.score) & (lower <= least.lower) & (upper <= least.upper)
+
+
+cdef simd_int count_behind(
+    const double *centres,
+    const double *above,
+    const double *lowers,
+    const double *uppers,
+    Py_ssize_t n,
+    Merits least,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int64_t count = 0
+    for i in range(n):
+        count += is_behind(score_of(centres[i], above[i]), lowers[i], uppers[i], &least)
+    return count
 
 
 cdef class Enveloping(EnvelopeGuards):
@@ -34,6 +67,7 @@ cdef class Enveloping(EnvelopeGuards):
     def __init__(self, n_systems, delta, maximize, n0, top, relative, standard, guards, **outputs):
         EnvelopeBounds.__init__(self, n_systems, delta, maximize, n0, **outputs)
         self.top, self.relative, self.standard, self.guards = top, relative, standard, guards
+        self.may_sample_rivals = guards is not None
         self.targets = <int64_t *> self.keep("targets", n_systems, cnp.NPY_INT64)
         self.answer = <int64_t *> self.keep("answer", top, cnp.NPY_INT64)
         self.first_answer = <int64_t *> self.keep("first_answer", top, cnp.NPY_INT64)
@@ -186,6 +220,10 @@ cdef class Enveloping(EnvelopeGuards):
                     self.absorb(row.system, batch.outputs(row), row.count)
         for p in range(batch.n_rows):
             row = &batch.rows[p]
+            if p + SYSTEMS_AHEAD < batch.n_rows:
+                prefetch(self.moments, row[SYSTEMS_AHEAD].system)
+                prefetch(self.extremes, 2 * row[SYSTEMS_AHEAD].system)
+                prefetch(self.sums, row[SYSTEMS_AHEAD].system)
             if row.system != self.reference:
                 self.absorb(row.system, batch.outputs(row), row.count)
         return True
@@ -233,6 +271,8 @@ cdef class Enveloping(EnvelopeGuards):
         self.pool(self.contenders, self.n_contending)
         for p in range(self.n_members):
             i = self.members[p]
+            if p + SYSTEMS_AHEAD < self.n_members:
+                prefetch(self.moments, self.members[p + SYSTEMS_AHEAD])
             self.tighten(i, self.delta + self.relative * fabs(self.moments[i].origin))
 
     cdef void end_round(self) noexcept nogil:
@@ -285,31 +325,45 @@ cdef class Enveloping(EnvelopeGuards):
 
     cdef void rank(self) noexcept nogil:
         """Find the likely best, and those with the highest lower and upper bounds."""
-        cdef Py_ssize_t p, top = self.top, n_hopeful = min(top + 1, self.n_contending)
-        cdef const int64_t *contenders = self.contenders
-        cdef const double *centres = self.centres
-        cdef const double *above = self.above
-        cdef const double *lowers = self.lowers
-        cdef const double *uppers = self.uppers
-        # What a system must exceed to enter each of the three heaps, and NaN until those are full.
-        cdef double least_score = NAN, least_lower = NAN, least_upper = NAN
+        cdef Py_ssize_t p = 0, end, top = self.top, n_hopeful = min(top + 1, self.n_contending)
+        cdef Merits least = Merits(NAN, NAN, NAN)
         cdef double score
-        cdef int64_t i, standard = self.standard
-        for p in range(self.n_contending):
-            i = contenders[p]
-            score = centres[i] - 0.35 * above[i]
-            if i == standard:
-                score = 0.5 * (score + self.allowed(score))
-            if score <= least_score and lowers[i] <= least_lower and uppers[i] <= least_upper:
-                continue
-            keep_largest(self.leaders, top, p, score, i)
-            keep_largest(self.surest, top, p, lowers[i], i)
-            keep_largest(self.hopeful, n_hopeful, p, uppers[i], i)
-            if p >= top:
-                least_score, least_lower = self.leaders[0].value, self.surest[0].value
-                least_upper = self.hopeful[0].value
+        cdef int64_t i
+        while p < self.n_contending:
+            end = min(p + RANKED_AT_ONCE, self.n_contending)
+            if self.are_all_behind(p, end, &least):
+                p = end
+            while p < end:
+                i = self.contenders[p]
+                score = score_of(self.centres[i], self.above[i])
+                if i == self.standard:
+                    score = 0.5 * (score + self.allowed(score))
+                if not is_behind(score, self.lowers[i], self.uppers[i], &least):
+                    keep_largest(self.leaders, top, p, score, i)
+                    keep_largest(self.surest, top, p, self.lowers[i], i)
+                    keep_largest(self.hopeful, n_hopeful, p, self.uppers[i], i)
+                    if p >= top:
+                        least = Merits(
+                            self.leaders[0].value, self.surest[0].value, self.hopeful[0].value
+                        )
+                p += 1
         sort_ranked(self.leaders, top)
         sort_ranked(self.surest, top)
+
+    @cython.final
+    cdef inline bint are_all_behind(
+        self, Py_ssize_t start, Py_ssize_t end, const Merits *least
+    ) noexcept nogil:
+        """Return whether one quick scan shows that `rank` can pass over some of the contenders.
+
+        It also reads the eliminated systems between them, so it is tried only if those are few.
+        """
+        cdef int64_t i = self.contenders[start], n = self.contenders[end - 1] + 1 - i
+        if n > 3 * (end - start) or i <= self.standard < i + n:
+            return False
+        return n == count_behind(
+            self.centres + i, self.above + i, self.lowers + i, self.uppers + i, n, least[0]
+        )
 
     cdef Verdict verdict(self, const Ranked *systems) noexcept nogil:
         cdef Verdict verdict = Verdict(INFINITY, -INFINITY)
@@ -341,19 +395,24 @@ cdef class Enveloping(EnvelopeGuards):
 
     cdef void eliminate(self) noexcept nogil:
         """Eliminate those below the cutoff, or at the end all, apart from the marked."""
+        cdef int64_t *contenders = self.contenders
+        cdef const double *uppers = self.uppers
+        cdef double cutoff = NAN if self.finished else self.cutoff  # Nothing is as high as NaN.
         cdef Py_ssize_t p, n = 0
         cdef int64_t i
-        cdef bint stays
         for p in range(self.n_contending):
-            i = self.contenders[n] = self.contenders[p]
-            stays = self.uppers[i] >= self.cutoff and not self.finished
-            if not stays:
-                # One whose bounds have crossed may itself have set the cutoff.
-                stays = self.lowers[i] >= self.cutoff or i == self.reference or i == self.standard
-                stays = self.is_marked[i] or (stays and not self.finished)
-            n += stays
-            if not stays:
+            i = contenders[n] = contenders[p]
+            if uppers[i] >= cutoff or self.stays_below_cutoff(i):
+                n += 1
+            else:
                 self.retire(i, ELIMINATED)
+
+    @cython.final
+    cdef inline bint stays_below_cutoff(self, int64_t system) noexcept nogil:
+        if self.finished or self.is_marked[system]:
+            return self.is_marked[system]
+        # One whose bounds have crossed may itself have set the cutoff.
+        return self.lowers[system] >= self.cutoff or system in (self.reference, self.standard)
 
     def shortfall(self):
         """Return the answer's shortfall, in the caller's units."""

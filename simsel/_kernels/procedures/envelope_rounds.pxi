@@ -21,6 +21,8 @@ cdef enum:
     # that no addition has to wait for the one before it.
     N_PARTS = 4
     RIVALS_AT_ONCE = 256
+    N_SAMPLED_RIVALS = 4096  # Among twice as many or more, a sample places the ceiling.
+    MANY_TIMES_THE_MEAN = 4  # A rival with over so many times the mean count is never left out.
     RUNG_BITS = 5  # with a reference, a round ends on a count that has so many significant bits
 
 
@@ -37,6 +39,7 @@ cdef struct Rivals:
     double uppers[RIVALS_AT_ONCE]
     double widths[RIVALS_AT_ONCE]
     double counts[RIVALS_AT_ONCE]
+    double weights[RIVALS_AT_ONCE]  # how many rivals each stands for
 
 
 cdef struct Levels:
@@ -44,6 +47,11 @@ cdef struct Levels:
     # add to the size of a round and to the cost of narrowing their bounds.
     double sizes[N_LEVELS + 1][N_PARTS]
     double costs[N_LEVELS + 1][N_PARTS]
+
+
+cdef inline Py_ssize_t golden_place(uint64_t step, uint64_t size) noexcept nogil:
+    """Return the fractional part of `step` times the golden ratio, as a place below `size`."""
+    return ((step * 0x9E3779B9ULL) & 0xFFFFFFFFULL) * size >> 32
 
 
 cdef inline int32_t level_of(double depth) noexcept nogil:
@@ -56,14 +64,15 @@ cdef simd_int add_to_levels(
 ) noexcept nogil:
     """Add `n` rivals to their levels. `scale` is one over the distance between two levels."""
     cdef int32_t[RIVALS_AT_ONCE] of_size, of_cost
-    cdef double[RIVALS_AT_ONCE] costs
+    cdef double[RIVALS_AT_ONCE] sizes, costs
     cdef Py_ssize_t k
     for k in range(n):  # This loop is apart from the next, so that it can be vectorised.
         of_size[k] = level_of((ceiling - rivals.uppers[k]) * scale)
         of_cost[k] = level_of((ceiling - rivals.uppers[k] - NEAR * rivals.widths[k]) * scale)
-        costs[k] = rivals.counts[k] / rivals.widths[k]
+        costs[k] = rivals.weights[k] * rivals.counts[k] / rivals.widths[k]
+        sizes[k] = rivals.weights[k] * (1.0 + USUAL_GROWTH * rivals.counts[k])
     for k in range(n):
-        levels.sizes[of_size[k]][k % N_PARTS] += 1.0 + USUAL_GROWTH * rivals.counts[k]
+        levels.sizes[of_size[k]][k % N_PARTS] += sizes[k]
         levels.costs[of_cost[k]][k % N_PARTS] += costs[k]
     return 0
 
@@ -88,6 +97,9 @@ cdef class EnvelopeRounds(EnvelopeBounds):
     cdef Py_ssize_t n_done  # So many of the first members are known to have met their targets.
     cdef public int64_t n_judged  # observations used when the last round ended
     cdef public double ceiling  # rivals whose upper bounds are above it are sampled
+    # Whether a sample of the contenders may place the ceiling. A run without the guards looks at
+    # them all, so that a seed gives the run that it gave in earlier releases.
+    cdef bint may_sample_rivals
 
     scalars = EnvelopeBounds.scalars + ("n_judged", "ceiling")
     saved_ranges = {"n_judged": A_TOTAL_COUNT, "ceiling": NOT_NAN}
@@ -191,16 +203,34 @@ cdef class EnvelopeRounds(EnvelopeBounds):
 
     @cython.final
     cdef void fill_levels(self, Levels *levels, double scale) noexcept nogil:
-        """Add up, by level, all the rivals whose bounds can move."""
+        """Add up, by level, the rivals whose bounds can move.
+
+        Among very many, one stands for each group of successive contenders. Its place in the group
+        moves on by the golden ratio, so that a grid of systems, whose means have a period, is
+        sampled evenly too. But a rival with many outputs always counts, and only for itself: a few
+        noisy ones can make most of the cost, and a run that misses them takes far more outputs.
+        """
         cdef Rivals rivals
-        cdef Py_ssize_t p, n = 0
-        cdef int64_t i
+        cdef const int64_t *contenders = self.contenders
+        cdef const int64_t *counts = self.counts
+        cdef Py_ssize_t p, sampled = -1, n_groups = 0, n = 0, group = 1
+        cdef int64_t i, many = -1
+        cdef double weight
+        if self.may_sample_rivals and self.n_contending >= 2 * N_SAMPLED_RIVALS:
+            group, sampled = self.n_contending // N_SAMPLED_RIVALS, 0
+            many = as_count(<double> self.n_judged * MANY_TIMES_THE_MEAN / self.n_systems)
         memset(levels, 0, sizeof(Levels))
         for p in range(self.n_contending):
-            i = self.contenders[p]
+            i = contenders[p]
+            if counts[i] <= many and p != sampled:
+                continue
+            if p == sampled:
+                n_groups += 1
+                sampled = n_groups * group + golden_place(n_groups, group)
             if self.above[i] > 0.0 and not self.is_marked[i]:
+                weight = 1.0 if counts[i] > many else group
                 rivals.uppers[n], rivals.widths[n] = self.as_rival(i, self.uppers[i]), self.above[i]
-                rivals.counts[n] = self.counts[i] - self.n_pilot
+                rivals.counts[n], rivals.weights[n] = counts[i] - self.n_pilot, weight
                 n += 1
             if n == RIVALS_AT_ONCE:
                 add_to_levels(levels, &rivals, n, self.ceiling, scale)
@@ -244,9 +274,13 @@ cdef class EnvelopeRounds(EnvelopeBounds):
         cdef int64_t i, standard = self.standard, reference = self.reference
         cdef double ceiling = self.ceiling
         cdef Py_ssize_t p, n = 0
-        for p in range(self.n_contending):  # This has no branch, which could not be predicted.
+        cdef bint has_either = standard >= 0 or reference >= 0
+        for p in range(self.n_contending):  # A branch on a bound could not be predicted.
             i = members[n] = contenders[p]
-            n += (uppers[i] >= ceiling) | is_marked[i] | (i == standard) | (i == reference)
+            if has_either and (i == standard or i == reference):
+                n += 1
+            else:
+                n += (uppers[i] >= ceiling) | is_marked[i]
         self.n_members = n
         self.work += 20 * self.n_contending
 

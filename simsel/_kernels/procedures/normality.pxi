@@ -19,7 +19,7 @@ cpdef enum Departure:  # from normality
 
 cdef enum:
     N_DEPARTURES = 6
-    N_SLOTS = 2048  # the size of the hash table in which repeats are found
+    N_SLOTS = 2048  # the largest size of the hash table in which repeats are found
 
 cpdef enum:
     N_ROWS_FOR_REPEATS = 16  # Only so many of the first rows are searched for repeats.
@@ -291,14 +291,18 @@ cdef class Examiner(Store):
         cdef Py_ssize_t most = N_SLOTS // (4 * n_rows)
         cdef double commonest = 0.0
         cdef uint64_t slots[N_SLOTS]
-        memset(slots, 0, sizeof(slots))
+        cdef Py_ssize_t n_slots = 64
+        for i in range(n_rows):
+            n_values += min(self.counts[i], self.length, most)
+        while n_slots < 4 * n_values:
+            n_slots *= 2
+        memset(slots, 0, n_slots * sizeof(uint64_t))
         for i in range(n_rows):
             n = self.read(i, -1, most)
             if 2 * count_commonest(self.row, min(n, 20), 0.0, &commonest) <= min(n, 20):
                 commonest = 0.0
             for j in range(n):
-                n_repeats += self.row[j] != commonest and is_repeat(self.row[j], slots, N_SLOTS - 1)
-            n_values += n
+                n_repeats += self.row[j] != commonest and is_repeat(self.row[j], slots, n_slots - 1)
         return n_values, n_repeats
 
     def longest_rows(self, Py_ssize_t most):

@@ -49,26 +49,42 @@ cdef void read_ziggurat_layers() noexcept nogil:
 read_ziggurat_layers()
 
 
+cdef inline Py_ssize_t write_words(
+    const uint64_t *key, int64_t system, int64_t start, Py_ssize_t count, uint64_t *words
+) noexcept nogil:
+    """Write the Philox blocks that hold the first words of some normals, and count the words.
+
+    The word of normal `start` is `words[start & 3]`. Up to six more than `count` are written.
+    """
+    cdef uint64_t counter[4]
+    cdef Py_ssize_t k, n_blocks = ((start & 3) + count + 3) >> 2
+    counter[1], counter[2], counter[3] = 0, system, NORMALS
+    for k in range(n_blocks):
+        counter[0] = (start >> 2) + k
+        philox(key, counter, words + 4 * k)
+    return 4 * n_blocks
+
+
+cdef inline double normal_of(
+    Stream *stream, uint64_t word, int64_t system, int64_t j
+) noexcept nogil:
+    """Return normal `j` of a system, given its first word."""
+    cdef uint64_t magnitude = word >> 9 & ((1ULL << 52) - 1)
+    if magnitude < layer_limits[word & 255]:
+        return <int64_t> magnitude * layer_steps[word & 511]
+    return normal_from(stream, word, system, j)
+
+
 cdef void fill_normals(
     Stream *stream, int64_t system, int64_t start, Py_ssize_t count, double *out
 ) noexcept nogil:
     """Write normals `start` to `start + count` of a system's endless sequence."""
-    cdef uint64_t counter[4]
     cdef uint64_t words[WORDS_AT_ONCE]
-    cdef uint64_t word, magnitude
     cdef Py_ssize_t k, n, skip
-    counter[1], counter[2], counter[3] = 0, system, NORMALS
     while count > 0:
         skip = start & 3
         n = min(count, WORDS_AT_ONCE - skip)
-        for k in range((skip + n + 3) >> 2):
-            counter[0] = (start >> 2) + k
-            philox(stream.key, counter, words + 4 * k)
+        write_words(stream.key, system, start, n, words)
         for k in range(n):
-            word = words[skip + k]
-            magnitude = word >> 9 & ((1ULL << 52) - 1)
-            if magnitude < layer_limits[word & 255]:
-                out[k] = <int64_t> magnitude * layer_steps[word & 511]
-            else:
-                out[k] = normal_from(stream, word, system, start + k)
+            out[k] = normal_of(stream, words[skip + k], system, start + k)
         start, count, out = start + n, count - n, out + n
