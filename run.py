@@ -281,6 +281,7 @@ def sanitized(compiler: str, flags: str, libraries: list[str], *arguments: str) 
             cwd=source,
             LD_PRELOAD=" ".join(libraries),
             ASAN_OPTIONS="detect_leaks=0:allocator_may_return_null=1",
+            PYTHONMALLOC="malloc",  # Small caches come from Python, whose own pools hide overruns.
             OMP_NUM_THREADS="1",
             PYTHONPATH=str(source),
         )

@@ -385,8 +385,9 @@ def select_best(
         some outputs that are never used.
 
         The default is 1 for a plain function that runs in this process. Otherwise it is a tenth of
-        the stages so far, or more if that is needed to keep the workers busy. `Duel` and `Envelope`
-        ask for at most one of their rounds at a time, so they draw nothing in advance.
+        the stages so far, or more if that is needed to keep the workers busy, or if the simulator
+        is `models.Normal`, whose outputs cost less than a request. `Duel` and `Envelope` ask for at
+        most one of their rounds at a time, so they draw nothing in advance.
     max_samples : int, optional
         The most observations to simulate, as counted by the result's `n_drawn`. If the run stops at
         this limit, the result has ``done=False``, and the run can be continued.

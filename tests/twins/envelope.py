@@ -190,12 +190,14 @@ class Envelope:
         is_paired, error = self.reference is not None, 0.57 * self.alpha
         guards = Guards(series[weakest], rivals, margin(weakest), is_paired, self.least, error)
         doubted = [i for i in rivals if not confirms(weakest, i)]
-        doubted += [weakest] * bool(doubted)
+        most = {weakest: 64 * sum(1 + self.n[i] / 8 for i in doubted)}
+        doubted.append(weakest)
         doubted += [i for i in answer if i != weakest and not confirms(i, guards.near[0])]
         self.round = {}
         for i, x in enumerate(series):
             lacking = guards.lacks(x, None if i in answer else i)
-            if n_more := int(max(lacking, (1 + len(x) / 8) * (i in doubted))):
+            step = min(1 + len(x) / 8, most.get(i, np.inf)) * (i in doubted)
+            if n_more := int(max(lacking, step)):
                 self.round[i] = self.on_a_rung(len(x) + n_more)
                 self.upper[i], self.lower[i], self.ceiling = np.inf, -np.inf, np.inf
                 self.tighten(i, *pool)

@@ -133,10 +133,6 @@ class Pareto:
         def want(i, n_more):
             lacking[i] = max(lacking[i], int(n_more))
 
-        def doubt(*systems):
-            for i in systems:
-                want(i, 1 + n[i] / 8)
-
         others = [i for i in range(len(n)) if i not in chosen]
         for i in others:
             self.is_matched(i, chosen)
@@ -145,7 +141,7 @@ class Pareto:
             matched = [i for i in others if self.partners[i] == s]
             leads = {t: (self.corners[t] - self.corners[s]).min() for t in chosen if t != s}
             neighbour = max(leads, key=leads.get, default=None)
-            is_clear = neighbour is None
+            is_clear, doubted = neighbour is None, []
             for m, (part, delta) in enumerate(zip(self.parts, self.deltas, strict=True)):
                 if part.bounds:
                     is_clear = is_clear or self.claims[neighbour, m] <= self.corners[s, m]
@@ -164,10 +160,13 @@ class Pareto:
                 for i in matched:
                     want(i, guards.lacks(rivals[i], i))
                     if not guards.confirms(own, rivals[i], delta):
-                        doubt(s, i)
+                        doubted.append(i)
                 is_clear = is_clear or (is_near and guards.confirms(own, rivals[neighbour], delta))
             if not is_clear:
-                doubt(s, neighbour)
+                doubted.append(neighbour)
+            for i in doubted:
+                want(i, 1 + n[i] / 8)
+            want(s, min(1 + n[s] / 8, 64 * sum(1 + n[i] / 8 for i in doubted)))
         self.round = {i: n[i] + int(n_more) for i, n_more in lacking.items() if n_more}
         for part in self.parts:
             part.upper[list(self.round)], part.lower[list(self.round)] = np.inf, -np.inf

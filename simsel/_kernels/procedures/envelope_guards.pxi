@@ -6,6 +6,20 @@
 # stands, and the rival may win.
 
 cdef double GUARD_GROWTH = 0.125  # the share by which a round adds to an unconfirmed system
+# A round gives a leader at most this many times the outputs that its doubted rivals get together.
+# Among thousands of rivals, a few new ones can be doubted in each of dozens of rounds. A leader
+# that grew by its share in all of those could take a thousand times the outputs that it needs.
+cdef double MOST_FOR_LEADER = 64.0
+
+
+cdef inline double guard_step(double count) noexcept nogil:
+    """Return the outputs that a round adds to an unconfirmed system."""
+    return 1.0 + GUARD_GROWTH * count
+
+
+cdef inline double leader_step(double count, double steps_of_rivals) noexcept nogil:
+    """Return the outputs that a round adds to a leader, given those of its doubted rivals."""
+    return min(guard_step(count), MOST_FOR_LEADER * steps_of_rivals)
 
 
 cdef class EnvelopeGuards(EnvelopeRounds):
@@ -17,8 +31,8 @@ cdef class EnvelopeGuards(EnvelopeRounds):
         cdef int64_t i, weakest = self.leaders[0].system
         cdef Py_ssize_t k
         cdef Summary own, rival
-        cdef double lacking
-        cdef bint is_agreed = True, is_doubted = False
+        cdef double lacking, steps_of_rivals = 0.0
+        cdef bint is_agreed = True
         for k in range(self.top):
             if self.centres[self.leaders[k].system] < self.centres[weakest]:
                 weakest = self.leaders[k].system
@@ -28,7 +42,8 @@ cdef class EnvelopeGuards(EnvelopeRounds):
                 rival = self.summary(i)
                 lacking = self.guards.rival_lacks(i, &rival)
                 if not self.is_confirmed(&self.guards.leader, &rival, i):
-                    lacking, is_doubted = max(lacking, 1.0 + GUARD_GROWTH * rival.count), True
+                    lacking = max(lacking, guard_step(rival.count))
+                    steps_of_rivals += guard_step(rival.count)
                 if lacking:
                     self.sample_further(i, lacking)
                     is_agreed = False
@@ -36,10 +51,10 @@ cdef class EnvelopeGuards(EnvelopeRounds):
             i = self.leaders[k].system
             own = self.summary(i)
             lacking = self.guards.lacking(&own)
-            if is_doubted if i == weakest else not self.is_confirmed(
-                &own, &self.guards.near[0], self.guards.near_systems[0]
-            ):
-                lacking = max(lacking, 1.0 + GUARD_GROWTH * own.count)
+            if i == weakest:
+                lacking = max(lacking, leader_step(own.count, steps_of_rivals))
+            elif not self.is_confirmed(&own, &self.guards.near[0], self.guards.near_systems[0]):
+                lacking = max(lacking, guard_step(own.count))
             if lacking:
                 self.sample_further(i, lacking)
                 is_agreed = False

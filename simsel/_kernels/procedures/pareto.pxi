@@ -70,7 +70,7 @@ cdef class ParetoSearch(ParetoGuards):
             if partner < 0 or not self.in_front[partner]:
                 continue
             if self.counts[partner] < available[partner]:
-                self.sample_further(partner, 1.0 + GUARD_GROWTH * self.counts[partner])
+                self.sample_further(partner, guard_step(self.counts[partner]))
         self.list_round()
 
     cdef void advance(self, Batch batch) noexcept nogil:

@@ -15,6 +15,7 @@ cdef class ParetoGuards(ParetoRounds):
     # For each measure, the strongly skewed systems that have the longest tails, and their number.
     cdef Ranked skewed[MOST_MEASURES][N_NEAR]
     cdef Py_ssize_t[MOST_MEASURES] n_skewed
+    cdef double steps_of_rivals  # the outputs given to those doubted against the leader in hand
 
     def __init__(self, parts, guards):
         cdef Guards of_measure
@@ -99,6 +100,7 @@ cdef class ParetoGuards(ParetoRounds):
         cdef int64_t neighbour = self.tree.furthest(corner, True, -INFINITY).system
         cdef bint is_clear = neighbour < 0
         cdef Py_ssize_t m
+        self.steps_of_rivals = 0.0
         for m in range(self.width):
             if self.guard_pointers[m] != NULL:
                 is_clear |= self.confirm_measure(
@@ -108,7 +110,8 @@ cdef class ParetoGuards(ParetoRounds):
             elif neighbour >= 0:
                 is_clear |= self.claim(neighbour).at[m] <= corner.at[m]
         if not is_clear:
-            self.doubt(leader, neighbour)
+            self.doubt(neighbour)
+        self.sample_further(leader, leader_step(self.counts[leader], self.steps_of_rivals))
 
     @cython.final
     cdef bint confirm_measure(
@@ -139,7 +142,7 @@ cdef class ParetoGuards(ParetoRounds):
             rival = part.summary(i)
             self.sample_further(i, guards.rival_lacks(i, &rival))
             if not self.is_confirmed(part, guards, leader, i, &rival):
-                self.doubt(leader, i)
+                self.doubt(i)
             i = self.links[i]
         if not is_near:
             return False
@@ -160,9 +163,9 @@ cdef class ParetoGuards(ParetoRounds):
         return guards.confirms(&guards.leader, rival, part.delta)
 
     @cython.final
-    cdef inline void doubt(self, int64_t leader, int64_t rival) noexcept nogil:
-        self.sample_further(leader, 1.0 + GUARD_GROWTH * self.counts[leader])
-        self.sample_further(rival, 1.0 + GUARD_GROWTH * self.counts[rival])
+    cdef inline void doubt(self, int64_t rival) noexcept nogil:
+        self.sample_further(rival, guard_step(self.counts[rival]))
+        self.steps_of_rivals += guard_step(self.counts[rival])
 
     @cython.final
     cdef inline void sample_further(self, int64_t system, double n_more) noexcept nogil:
