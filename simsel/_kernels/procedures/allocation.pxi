@@ -273,12 +273,17 @@ cdef class Allocation(AllocationShares):
         portion.
         """
         cdef int64_t i, n, step = size // (GREEDY_ROUND if self.rule == GREEDY else GRADIENT_ROUND)
+        cdef int64_t following
         while self.n_unassigned and (step > 0 or self.n_members < self.top):
             while self.queue.n_in_reserve and not self.queue.n_in_heap:
                 self.refill_heap()
             if not self.queue.n_in_heap:
                 break
             i = self.members[self.n_members] = dequeue(&self.queue).system
+            following = self.queue.items[0].system  # Systems come out in no order of memory.
+            prefetch(self.is_exact, following)
+            prefetch(self.counts, following)
+            prefetch(self.targets, following)
             if not self.is_exact[i]:
                 self.queue_up(i, True)
                 continue
